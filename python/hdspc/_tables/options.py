@@ -1,8 +1,15 @@
 """What a caller can say about a file."""
 
+import json
+import shlex
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 from hdspc._errors import InputError
+
+_LISTS = ("ids", "ignore", "missing", "pivot")
+_REMEMBERED = (*_LISTS, "value", "encoding", "delimiter", "decimal", "header", "sheet")
 
 
 @dataclass(frozen=True)
@@ -47,8 +54,33 @@ class ReadOptions:
     decimal: str | None = None
     header: int | None = None
     sheet: str | None = None
+    carry: tuple[str, ...] = ()
+    samples: bool = False
+
+    @classmethod
+    def recall(cls, metadata: Mapping[str, str], **given: Any) -> Self:
+        """The given options, and for the others those that a model remembers."""
+        kept = json.loads(metadata.get("reading", "{}"))
+        kept = {key: tuple(value) if key in _LISTS else value for key, value in kept.items()}
+        return cls(**kept | {key: value for key, value in given.items() if value not in (None, ())})
+
+    def _remembered(self) -> dict[str, Any]:
+        kept = {key: getattr(self, key) for key in _REMEMBERED}
+        kept["ids"] = tuple(name for name in self.ids if name not in self.carry)
+        return {key: value for key, value in kept.items() if value not in (None, ())}
+
+    def as_metadata(self) -> dict[str, str]:
+        return {"reading": json.dumps(kept)} if (kept := self._remembered()) else {}
+
+    def as_flags(self) -> list[str]:
+        return [
+            f"--{key.replace('ids', 'id')}={shlex.quote(str(item))}"
+            for key, value in self._remembered().items()
+            for item in (value if key in _LISTS else [value])
+        ]
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "ids", tuple(dict.fromkeys(self.ids + self.carry)))
         first, last = self.rows
         if first < 1 or (last is not None and last < first):
             raise InputError("--rows counts from 1, and its end cannot be before its start")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hdspc._tables.cells import Floats
-from hdspc._tables.notes import Notes
+from hdspc._tables.notes import Notes, fold
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,10 @@ class Batch:
     values: Floats
     ids: dict[str, list[str]]
     rows: range
+
+    def column(self, name: str) -> list[str]:
+        """An id column, by its name in any letter case."""
+        return {fold(key): cells for key, cells in self.ids.items()}[fold(name)]
 
 
 @dataclass(frozen=True)
@@ -45,3 +49,7 @@ class BadRow:
     row: int
     ids: dict[str, str]
     message: str
+
+    def column(self, name: str) -> str:
+        """The cell of an id column, by its name in any letter case."""
+        return {fold(key): cell for key, cell in self.ids.items()}[fold(name)]
