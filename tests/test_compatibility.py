@@ -1,13 +1,25 @@
 """What a release promises to every later one. The fixtures are never written again."""
 
+import importlib
+import inspect
 import json
+import os
+import re
+import shutil
+import subprocess
+import zipfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import hdspc
+from fixtures import release
+from hdspc import _cli
+from variants import messy, noise, verdicts
 
 FIXTURES = Path(__file__).parent / "fixtures"
+RELEASED = json.loads((FIXTURES / "release-1.0.0.json").read_text(encoding="utf-8"))
 
 
 def test_a_version_1_model_opens_whole_and_continues():
@@ -24,3 +36,132 @@ def test_a_version_1_model_opens_whole_and_continues():
     np.testing.assert_allclose(chart.monitor(then["rows"]).z, then["z"], atol=1e-8)
     found = chart.diagnose()
     assert [found.onset, list(found.sensors)] == then["diagnosis"]
+
+
+def saved(name):
+    """A model of the release, the rows that followed it, and what it made of them."""
+    with zipfile.ZipFile(FIXTURES / "release-1.0.0.zip") as archive:
+        then = json.loads(archive.read(f"{name}.json"))
+        return archive.read(f"{name}.hdspc"), np.array(then["rows"]), then
+
+
+def assert_same(now, then, where=""):
+    """Equal but for rounding. Settings may have gained keys."""
+    if isinstance(then, dict):
+        assert (
+            now.keys() >= then.keys() if where.endswith("settings") else now.keys() == then.keys()
+        )
+        for key, value in then.items():
+            assert_same(now[key], value, f"{where}/{key}")
+    elif np.asarray(then).dtype.kind == "f":
+        np.testing.assert_allclose(now, then, rtol=1e-8, atol=1e-9, err_msg=where, strict=True)
+    else:
+        assert now == then, where
+
+
+@pytest.mark.parametrize("name", release.CASES)
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_a_released_model_opens_whole_and_scores_as_it_did(name, saved_again):
+    model, rows, then = saved(name)
+    chart = hdspc.Chart.from_bytes(model)
+    if saved_again:
+        chart = hdspc.Chart.from_bytes(chart.to_bytes())
+    assert_same(release.behaviour(chart, rows), then["behaviour"])
+
+
+def test_the_scores_file_begins_with_its_released_columns():
+    model, rows, then = saved("every-treatment")
+    header, *before = then["scores"]
+    written, *now = release.score_table(model, rows)
+    assert written[: len(header)] == header
+    assert len(now) == len(before)
+    for k, column in enumerate(header):
+        cells = [[line[k] for line in lines] for lines in (now, before)]
+        if column in ("z", "p_value"):
+            cells = [[float(cell or "nan") for cell in one] for one in cells]
+        elif column == "top_sensors":  # without the sizes, which a transformed sensor had wrong
+            cells = [[re.findall(r"T\d+ °C", cell) for cell in one] for one in cells]
+            assert cells[0] == cells[1]
+            continue
+        assert_same(*cells, column)
+
+
+def assert_callable_as_before(now, then, where):
+    """Every call that was valid still is, and a default left out means what it did."""
+    positional = [[p[0] for p in one if p[1].startswith("POSITIONAL")] for one in (now, then)]
+    assert positional[0][: len(positional[1])] == positional[1], where
+    present = {name: (kind, default) for name, kind, default in now}
+    for name, kind, default in then:
+        kind_now, default_now = present.pop(name)
+        assert kind_now in (kind, "POSITIONAL_OR_KEYWORD"), (where, name)
+        # None may stand for a setting's default: the next tests pin what it means.
+        chosen = default_now == "None" and where in ("Chart", "ChartDetector")
+        assert default in (default_now, "required") or chosen, (where, name)
+    required = [n for n, (kind, d) in present.items() if d == "required" and "VAR" not in kind]
+    assert not required, where
+
+
+@pytest.mark.parametrize("module", RELEASED["python"])
+def test_released_names_keep_their_parameters_and_fields(module):
+    if module == "hdspc.spark":
+        pytest.importorskip("pyspark")
+    exported = release.python_names(module)
+    for name, then in RELEASED["python"][module].items():
+        now, thing = exported[name], getattr(importlib.import_module(module), name)
+        assert set(now.get("bases", ())) >= set(then.get("bases", ()))
+        if "parameters" in then:
+            assert_callable_as_before(now["parameters"], then["parameters"], name)
+        if fields := then.get("fields"):
+            assert now["fields"][: len(fields)] == fields
+            inspect.signature(thing).bind(*fields)  # a new field has a default
+        for member, parameters in then.get("members", {}).items():
+            found = getattr(thing, member)
+            if parameters is not None:
+                assert_callable_as_before(release.parameters(found), parameters, member)
+
+
+def test_a_check_still_unpacks_into_three():
+    check = hdspc.Chart().fit(noise(40, 5)).phase1.checks[0]
+    assert tuple(check) == (check.name, check.passed, check.message)
+
+
+def test_settings_left_out_mean_what_they_did():
+    from hdspc.sklearn import ChartDetector
+
+    defaults, history, rows = RELEASED["default settings"], messy(80, 8), messy(30, 8, seed=1)
+    implicit, explicit = hdspc.Chart().fit(history), hdspc.Chart(**defaults).fit(history)
+    assert_same(json.loads(json.dumps(implicit.settings)), defaults, "settings")
+    np.testing.assert_array_equal(
+        ChartDetector().fit(history).score_samples(rows), -explicit.score_many(rows)
+    )
+    np.testing.assert_array_equal(
+        verdicts(implicit.monitor(rows)), verdicts(explicit.monitor(rows))
+    )
+
+
+def test_flags_left_out_mean_what_they_did(tmp_path):
+    table, model = tmp_path / "history.csv", tmp_path / "model.hdspc"
+    np.savetxt(table, noise(40, 3), delimiter=",", header="a,b,c", comments="")
+    assert _cli.main(["fit", str(table), "-o", str(model)]) == 0
+    settings = json.loads(json.dumps(hdspc.load(model).settings))
+    assert_same(settings, RELEASED["default settings"], "settings")
+
+
+@pytest.mark.parametrize("command", RELEASED["commands"])
+def test_released_commands_keep_their_flags(command):
+    now, then = release.flags()[command], RELEASED["commands"][command]
+    assert len(now["arguments"]) >= len(then["arguments"])
+    assert now["flags"].items() >= then["flags"].items()
+    for flag, choices in then["choices"].items():
+        assert set(now["choices"].get(flag, choices)) >= set(choices)
+
+
+def test_a_program_written_against_the_released_headers_compiles():
+    compiler = shutil.which(os.environ.get("CXX", "c++"))
+    if compiler is None:
+        pytest.skip("no C++ compiler")
+    cpp = Path(__file__).parents[1] / "cpp"
+    source = cpp / "tests" / "released_names.cpp"
+    command = [compiler, "-std=c++20", "-fsyntax-only", f"-I{cpp / 'include'}", str(source)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
