@@ -23,12 +23,18 @@ add_compile_options(-Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math
 include(GNUInstallDirs)
 find_package(Threads REQUIRED)
 
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
-add_library(hdspc STATIC ${core_sources} cpp/src/kernels/dispatch.cpp)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+list(FILTER core_sources EXCLUDE REGEX "kernels/kernels.cpp$")
+add_library(hdspc STATIC ${core_sources})
 add_library(hdspc::hdspc ALIAS hdspc)
-# Parsing the standard headers once for several files halves the time of an install.
-set_target_properties(hdspc PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 14)
-set_source_files_properties(cpp/src/memory.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# Parsing the standard headers once a folder halves the time of an install.
+set_target_properties(hdspc PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+foreach(source ${core_sources})
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME folder)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
+set_source_files_properties(cpp/src/support/memory.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_compile_features(hdspc PUBLIC cxx_std_20)
 target_include_directories(
   hdspc

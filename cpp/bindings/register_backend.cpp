@@ -1,7 +1,7 @@
 // Errors, arrays, BLAS and instruction sets, and the kernels that benchmarks time on their own.
+#include "baseline/traces.hpp"
 #include "glue.hpp"
 #include "hdspc/backend.hpp"
-#include "traces.hpp"
 
 namespace hdspc::glue {
 

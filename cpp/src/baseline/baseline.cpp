@@ -1,0 +1,140 @@
+#include "baseline/baseline.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "kernels/kernels.hpp"
+#include "limits/limit.hpp"
+#include "support/linear_algebra.hpp"
+
+namespace hdspc {
+namespace {
+
+/// The automatic schedule refreshes the traces each time the baseline has grown by this factor.
+/// They are unbiased at any size, so a late refresh costs only a little precision.
+constexpr double kGrowth = 1.1;
+
+void add_rows(const Array& rows, Matrix& matrix) {
+  const size_t p = matrix.rows;
+  if (!rows.empty())
+    gram_update(Between::columns, rows.data(), rows.size() / p, p, p, true, matrix);
+}
+
+}  // namespace
+
+double* Scatter::append(size_t p) {
+  open.reserve(kBlockRows * p);
+  open.resize(open.size() + p);
+  return open.data() + open.size() - p;
+}
+
+void Scatter::add_oldest_block() {
+  add_rows(*blocks.front(), matrix);
+  blocks.erase(blocks.begin());
+}
+
+void Scatter::settle(size_t p) {
+  const bool full = open.size() == kBlockRows * p;
+  if (matrix.rows > 0) {
+    if (full) {
+      add_rows(open, matrix);
+      open.clear();
+    } else if (!blocks.empty()) {
+      add_oldest_block();
+    }
+    return;
+  }
+  const size_t rows = blocks.size() * kBlockRows + open.size() / p;
+  if (full) blocks.push_back(std::make_shared<const Array>(std::exchange(open, {})));
+  if (p <= kMaxWidth) {
+    if (rows < p) return;
+    matrix = Matrix(p, p);
+    std::ranges::fill(matrix.values, 0);
+  } else if (rows > kMaxRows || rows * p > kMaxValues) {
+    *this = {};
+  }
+}
+
+void Scatter::multiply(double factor) {
+  const auto scaled = [&](Array rows) {
+    for (double& value : rows) value *= std::sqrt(factor);
+    return rows;
+  };
+  for (size_t i = 0; i < matrix.rows; ++i) {
+    for (size_t j = 0; j <= i; ++j) matrix[i][j] *= factor;
+  }
+  for (auto& block : blocks) block = std::make_shared<const Array>(scaled(*block));
+  open = scaled(std::move(open));
+}
+
+TraceJob Scatter::start_traces(Array scale, bool fourth) {
+  if (matrix.rows == 0) {
+    Blocks all = blocks;
+    all.push_back(std::make_shared<const Array>(open));
+    return {std::move(all), std::move(scale), fourth};
+  }
+  while (!blocks.empty()) add_oldest_block();
+  add_rows(open, matrix);
+  open.clear();
+  return {matrix, scale, fourth};
+}
+
+Array Baseline::inverse_roots() const {
+  Array scale(size());
+  for (size_t j = 0; j < size(); ++j) scale[j] = squares[j] > 0 ? 1 / std::sqrt(squares[j]) : 0;
+  return scale;
+}
+
+double Baseline::evenness() const { return even ? mean_term(sample_size()) : 0; }
+
+void Baseline::set_weights() {
+  weight.resize(size());
+  if (rows == 0) {
+    for (size_t j = 0; j < size(); ++j) weight[j] = 1 / squares[j];
+  } else {
+    kernels().weigh(size(), evenness(), {count.data(), mean.data(), squares.data(), weight.data()});
+  }
+}
+
+Traces Baseline::blank_traces() const {
+  const double readings = std::accumulate(count.begin(), count.end(), 0.0);
+  return {{}, sample_size(), readings / (sample_size() * size()), fill};
+}
+
+bool Baseline::learn(const double* x, const Options& options) {
+  const size_t p = size();
+  thread_local Array unused;
+  if (!scatter.tracked) unused.resize(p);
+  double* step = scatter.tracked ? scatter.append(p) : unused.data();
+  ++rows;
+  const Moments moments{count.data(), mean.data(), squares.data(), weight.data()};
+  fill.add(kernels().learn(x, p, evenness(), moments, step) * sample_size() / p);
+  if (scatter.tracked) scatter.settle(p);
+  return refresh_traces(options);
+}
+
+bool Baseline::refresh_traces(const Options& options) {
+  if (wait == 0) {
+    const std::uint64_t refresh = options.refresh;
+    const bool due = refresh ? sample_size() >= traces.rows + refresh
+                             : sample_size() >= traces.rows * kGrowth && !scatter.behind();
+    if (!due || !scatter.tracked) return false;
+    coming = blank_traces();
+    job = scatter.start_traces(inverse_roots(), needs_fourth_trace(options.limit));
+    if (refresh == 0 && job->steps_left() > 2) {
+      wait = job->steps_left();
+      return false;
+    }
+  } else {
+    if (job) job->step();
+    if (--wait > 0) return false;
+  }
+  if (job) coming.r = job->finish();
+  job.reset();
+  traces = coming;
+  return true;
+}
+
+}  // namespace hdspc

@@ -1,0 +1,76 @@
+// The in-control state that a chart learns: means, variances, the scatter matrix Q and its traces.
+#pragma once
+
+#include <optional>
+
+#include "baseline/traces.hpp"
+#include "hdspc/options.hpp"
+
+namespace hdspc {
+
+/// Q, as a matrix plus the rows whose outer products have yet to be added to it. While there are
+/// fewer rows than sensors, the rows are all there is.
+struct Scatter {
+  static constexpr size_t kBlockRows = 64;
+
+  /// Q is never formed above this width. Rows are kept instead, up to the two limits after it;
+  /// then they are let go and the traces keep their last value.
+  static constexpr size_t kMaxWidth = 4096;
+  static constexpr size_t kMaxRows = 2048;
+  static constexpr size_t kMaxValues = size_t{1} << 25;
+
+  bool tracked = false;
+  Matrix matrix;  // the lower triangle; empty until needed
+  Blocks blocks;  // of kBlockRows rows each
+  Array open;     // the block being filled
+
+  /// Space for one more row. Call `settle` when it is written.
+  double* append(size_t p);
+  void settle(size_t p);
+
+  void multiply(double factor);
+
+  /// Whether a refresh would first have to add several blocks to the matrix.
+  bool behind() const { return matrix.rows > 0 && !blocks.empty(); }
+  TraceJob start_traces(Array scale, bool fourth);
+
+ private:
+  void add_oldest_block();
+};
+
+struct Baseline {
+  std::uint64_t rows = 0;  // 0 for known parameters
+  Array count, mean;
+  Array squares;  // of deviations from the mean; the variance itself for known parameters
+  Fill fill;
+  Scatter scatter;
+  Traces traces;
+
+  // The traces of a refresh that is under way, which take over in `wait` learned rows. Without a
+  // job, as after loading, they are already complete.
+  Traces coming;
+  std::uint64_t wait = 0;
+  std::optional<TraceJob> job;
+
+  bool even = false;  // whether weights make up for a sensor's gaps; see Kernels::weigh
+  Array weight;       // follows from the above
+
+  size_t size() const { return mean.size(); }
+  double sample_size() const { return rows ? static_cast<double>(rows) : kInfinity; }
+  double variance(size_t j) const { return rows ? squares[j] / (count[j] - 1) : squares[j]; }
+  Array inverse_roots() const;
+
+  void set_weights();
+
+  /// Traces with everything filled in but `r`.
+  Traces blank_traces() const;
+
+  /// Learns one row. Returns whether the traces changed.
+  bool learn(const double* x, const Options& options);
+
+ private:
+  double evenness() const;
+  bool refresh_traces(const Options& options);
+};
+
+}  // namespace hdspc

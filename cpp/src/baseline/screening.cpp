@@ -1,0 +1,108 @@
+#include "baseline/screening.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "support/row_reader.hpp"
+#include "support/select.hpp"
+
+namespace hdspc {
+namespace {
+
+constexpr double kQuartile = 0.6745;  // of the standard normal
+
+// If half the rows can share one value, a subset of them has no variance and wins the search. So a
+// sensor with many ties keeps a tenth of its squared scale; any other is only kept off zero.
+constexpr double kTiedFloor = 0.1, kPlainFloor = 1e-6;
+
+/// Four running ranges, so that no comparison waits for the one before.
+std::pair<double, double> range_of(std::span<const double> values) {
+  std::array<double, 4> low, high;
+  low.fill(values.back());
+  high.fill(values.back());
+  for (size_t i = 0; i < values.size(); i += 4) {
+    for (size_t k = 0; k < 4; ++k) {
+      const double x = values[std::min(i + k, values.size() - 1)];
+      low[k] = std::min(low[k], x);
+      high[k] = std::max(high[k], x);
+    }
+  }
+  return {std::ranges::min(low), std::ranges::max(high)};
+}
+
+Screened screen_column(std::span<double> values, size_t rows) {
+  Screened column;
+  if (2 * values.size() < rows || values.size() < kLeastReadings) {
+    column.treatment = Treatment::mostly_missing;
+    return column;
+  }
+  const auto [low, high] = range_of(values);
+  column.low = low;
+  column.high = high;
+  if (is_constant(column.low, column.high)) {
+    column.treatment = Treatment::constant;
+    return column;
+  }
+  column.profile = Profile::of(values);
+  if (column.profile.floor == kTiedFloor &&
+      5 * static_cast<size_t>(std::ranges::count(values, column.profile.centre)) >
+          4 * values.size()) {
+    column.treatment = Treatment::nearly_constant;
+  }
+  return column;
+}
+
+}  // namespace
+
+bool is_constant(double low, double high) {
+  return high - low <= 1e-15 * std::max(std::abs(low), std::abs(high));
+}
+
+Profile Profile::of(std::span<double> values) {
+  const size_t n = values.size(), middle = n / 2;
+  const double upper_median = select(values, middle);
+  const double q3 = select(values.subspan(middle), n - 1 - n / 4 - middle);
+  const double q1 = select(values.first(std::max<size_t>(middle, 1)), n / 4);
+  Profile profile{upper_median, std::min(q3 - upper_median, upper_median - q1) / kQuartile,
+                  kPlainFloor};
+  // A value that fills over a quarter of the readings is one of the quartiles.
+  size_t ties[3] = {};
+  for (const double x : values) {
+    ties[0] += x == q1;
+    ties[1] += x == upper_median;
+    ties[2] += x == q3;
+  }
+  if (4 * std::ranges::max(ties) <= n && profile.scale > 0) return profile;
+
+  const double quartiles[] = {q1, upper_median, q3};
+  const double common = quartiles[std::ranges::max_element(ties) - ties];
+  std::vector<double> gaps;
+  for (const double x : values) {
+    if (x != common) gaps.push_back(std::abs(x - common));
+  }
+  profile.scale = gaps.empty() ? 1 : select(std::span(gaps), (gaps.size() - 1) / 2);
+  profile.floor = kTiedFloor;
+  return profile;
+}
+
+std::vector<Screened> screen(const Rows& history, const std::vector<size_t>& rows,
+                             Workers& workers) {
+  std::vector<Screened> columns(history.columns);
+  const size_t step = std::min<size_t>(Workers::rows_per_task(history.rows), 64);
+  workers.slices(history.columns, step, [&](size_t first, size_t last) {
+    Matrix block = read_columns(history, first, last);
+    for (size_t j = first; j < last; ++j) {
+      double* values = block[j - first];
+      size_t n = 0;
+      for (const size_t i : rows) {
+        values[n] = values[i];
+        n += std::abs(values[i]) < kWild;
+      }
+      columns[j] = screen_column({values, n}, rows.size());
+    }
+  });
+  return columns;
+}
+
+}  // namespace hdspc

@@ -1,0 +1,23 @@
+// The empirical limit: a map from the calibrated z to the normal score of its rank in the history.
+#pragma once
+
+#include <vector>
+
+#include "support/memory.hpp"
+
+namespace hdspc {
+
+struct RankMap {
+  /// A calibrated z above this is no tail of a steady process.
+  static constexpr double kGross = 10;
+
+  Array from, to;  // both ascending; empty for the identity
+
+  /// From held-out scores. Those that are not `trusted` count only if they are few.
+  static RankMap learn(const std::vector<double>& z, const Mask& trusted, double alpha);
+
+  double operator()(double z) const;
+  double inverse(double score) const;
+};
+
+}  // namespace hdspc

@@ -1,0 +1,90 @@
+// From a distance to a normal score z: the paper's four limits and the calibrated one.
+#pragma once
+
+#include "baseline/traces.hpp"
+#include "hdspc/options.hpp"
+#include "kernels/kernels.hpp"
+
+namespace hdspc {
+
+inline bool is_papers(LimitKind kind) {
+  return kind != LimitKind::calibrated && kind != LimitKind::empirical;
+}
+
+/// Whether a limit reads tr(R^4), which costs more than the other two traces together.
+inline bool needs_fourth_trace(LimitKind kind) { return kind == LimitKind::cornish_fisher_2; }
+
+/// A row is scored when it has at least a quarter of the charted sensors.
+inline bool is_enough(size_t present, size_t p) { return 4 * present >= p; }
+
+/// The mean of (x - mean)^2 / variance for a new normal value, with both estimated from n values.
+inline double mean_term(double n) { return (1 - 1 / (n * n)) / (1 - 3 / n); }
+
+/// Estimates of tr(rho^k) for p sensors.
+struct Spectrum {
+  double p = 1, t2 = 1, t3 = 1, t4 = 1;
+
+  /// Keeps the traces within what a correlation matrix can have.
+  static Spectrum clamped(double p, double t2, double t3, double t4);
+
+  static Spectrum estimate(LimitKind kind, const Traces& traces, size_t p);
+
+  /// The same for q of the sensors.
+  Spectrum part(double q) const;
+};
+
+/// How held-out distances differed from the normal model, after a transform or a whitening was
+/// learned.
+struct Calibration {
+  double excess = 0;  // of the mean, relative, times the rows; it fades as the baseline grows
+  double spread = 1;  // factors on the second
+  double skew = 1;    // and third cumulants
+  double least_t2 = 0, least_t3 = 0;  // see Whitening::folds
+};
+
+/// What the law of a distance depends on.
+struct Law {
+  LimitKind kind = LimitKind::calibrated;
+  Spectrum spectrum;
+  double rows = kInfinity;  // in the baseline
+  double present = 1;       // the share of its cells that are not missing
+  double level = 0;         // the z at which a Cornish-Fisher limit is exact
+  Calibration calibration;
+};
+
+class Limit {
+ public:
+  Limit() = default;
+  explicit Limit(const Law& law);
+
+  /// NaN if too few sensors are present.
+  double z(Distance distance) const;
+
+  /// The same for n rows, from their sums and their counts of missing sensors.
+  void z(const double* sum, const double* missing, size_t n, double* out) const;
+
+  /// The distance of a complete row that has this z.
+  double distance_at(double z) const;
+
+  const Law& law() const { return law_; }
+  const PowerSums& cumulants() const { return kappa_; }
+  double correction() const { return correction_; }
+  double skew_term() const { return skew_term_; }
+
+  /// The degrees of freedom of the matched chi-square.
+  double dof() const { return 2 * shape_; }
+
+ private:
+  void set_papers();
+  void set_calibrated();
+  double complete_z(double distance) const;
+  double near_mean(double excess) const;
+  double saddlepoint(double excess) const;
+
+  Law law_;
+  PowerSums kappa_{};
+  double correction_ = 1, skew_term_ = 0;
+  double shape_ = 1, root_shape_ = 1, inverse_root_shape_ = 1, slope_ = 1;
+};
+
+}  // namespace hdspc

@@ -1,0 +1,38 @@
+// From a caller's history to the sample that Phase I works on.
+#pragma once
+
+#include "model/model.hpp"
+
+namespace hdspc {
+
+class Intake {
+ public:
+  /// Screens the sensors. Throws if too little is left.
+  Intake(const Rows& history, const Options& options, const Labels& labels, Workers& workers);
+
+  /// Finds the rows that can be used with the sensors now charted.
+  void choose_rows();
+
+  /// Those rows, with these columns.
+  Sample sample(const std::vector<size_t>& columns) const;
+
+  /// Sets aside the sensors that the kept rows do not determine. Returns whether there were any.
+  /// Throws if those rows are copies of a few.
+  bool drop_undetermined(const Sample& sample, const std::vector<size_t>& columns,
+                         const Mask& kept);
+
+  std::vector<Watch> watches() const;
+
+  std::vector<Treatment> treatments;  // one a column
+  std::vector<size_t> rows;           // the usable ones
+  std::vector<double> z;  // one a history row: infinite if it has a wild cell, and otherwise NaN
+
+ private:
+  const Rows& history_;
+  const Options& options_;
+  const Labels& labels_;
+  Workers& workers_;
+  std::vector<Screened> screened_;
+};
+
+}  // namespace hdspc

@@ -1,0 +1,78 @@
+// The model for known parameters.
+#include <cmath>
+
+#include "model/model.hpp"
+#include "support/linear_algebra.hpp"
+
+namespace hdspc {
+namespace {
+
+/// Checks the covariance. The result is empty for independent sensors.
+Matrix correlation_of(std::span<const double> covariance, const Array& variance,
+                      const Labels& labels) {
+  const size_t p = variance.size();
+  if (covariance.size() == p) return {};
+  Matrix rho(p, p);
+  bool independent = true;
+  for (size_t i = 0; i < p; ++i) {
+    for (size_t j = 0; j <= i; ++j) {
+      const double scale = std::sqrt(variance[i]) * std::sqrt(variance[j]);
+      const double a = covariance[i * p + j] / scale, b = covariance[j * p + i] / scale;
+      if (!(std::abs(a - b) <= 1e-6)) {
+        throw InputError("the covariance must be finite and symmetric, but is not between " +
+                         sensor_name(labels, j) + " and " + sensor_name(labels, i));
+      }
+      rho[i][j] = rho[j][i] = i == j ? 1 : (a + b) / 2;
+      independent &= i == j || rho[i][j] == 0;
+    }
+  }
+  if (independent) return {};
+  if (Matrix copy = rho; eigen(copy)[0] < -1e-6 * p) {
+    throw InputError("the covariance has a negative eigenvalue; it must be positive semidefinite");
+  }
+  return rho;
+}
+
+}  // namespace
+
+Model known_model(std::span<const double> mean, std::span<const double> covariance,
+                  const Options& options, Labels labels) {
+  const size_t p = mean.size();
+  if (covariance.size() != p && covariance.size() != p * p) {
+    throw InputError("the mean has " + std::to_string(p) + " sensors, so the covariance must be " +
+                     std::to_string(p) + " x " + std::to_string(p) + ", or as many variances");
+  }
+  if (options.limit == LimitKind::empirical || options.transform == TransformKind::normal_scores) {
+    throw InputError("the empirical limit and normal scores are learned from a history: use fit");
+  }
+  Model model;
+  model.options = options;
+
+  model.treatments.assign(p, Treatment::plain);
+  Baseline& b = model.baseline;
+  b.count.assign(p, kInfinity);
+  b.mean.assign(mean.begin(), mean.end());
+  for (size_t j = 0; j < p; ++j) {
+    b.squares.push_back(covariance[covariance.size() == p ? j : j * (p + 1)]);
+    if (!(std::abs(mean[j]) < kWild && b.squares[j] > 1e-200 && b.squares[j] < 1e200)) {
+      throw InputError(sensor_name(labels, j) + " needs a finite mean and a positive variance");
+    }
+  }
+  b.traces.r.fill(static_cast<double>(p));
+  if (Matrix rho = correlation_of(covariance, b.squares, labels); rho.rows > 0) {
+    model.correlation = std::make_shared<const Array>(rho.values);
+    if (options.decorrelate) {
+      model.whitening = Whitening::exact(b.mean, b.squares, std::move(rho));
+      b.mean.assign(p, 0.0);
+      b.squares.assign(p, 1.0);
+    } else {
+      Workers workers(1);
+      b.traces.r = power_sums(rho, needs_fourth_trace(options.limit), workers);
+    }
+  }
+  model.labels = std::move(labels);
+  model.complete();
+  return model;
+}
+
+}  // namespace hdspc

@@ -1,0 +1,236 @@
+#include "preprocessing/whitening.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "support/linear_algebra.hpp"
+
+namespace hdspc {
+namespace {
+
+constexpr double kLeastShrinkage = 1e-3;
+constexpr size_t kLargest = 4096;  // of min(rows, sensors), for the eigenvalues
+
+/// The principal axes of some standardised rows.
+struct Axes {
+  Axes() = default;
+  Axes(Matrix u, Workers& workers) : mean(u.columns, 0.0), rows(u.rows) {
+    for (size_t i = 0; i < u.rows; ++i) kernels().axpy(1.0 / u.rows, u[i], u.columns, mean.data());
+    for (size_t i = 0; i < u.rows; ++i) kernels().axpy(-1, mean.data(), u.columns, u[i]);
+    Matrix vectors = smaller_gram(u[0], u.rows, u.columns, workers);
+    const Array all = eigen(vectors);
+    const size_t d = vectors.rows;
+    size_t first = 0;
+    while (first + 1 < d && all[first] <= 1e-10 * all.back()) ++first;
+    basis = Matrix(d - first, u.columns);
+    if (d == u.columns) {
+      std::copy_n(vectors[first], basis.values.size(), basis[0]);
+    } else {
+      for (size_t k = first; k < d; ++k) {
+        const double norm = std::sqrt(std::max(all[k], 1e-300));
+        for (size_t i = 0; i < d; ++i) vectors[k][i] /= norm;
+      }
+      multiply(vectors[first], u[0], basis.rows, d, u.columns, basis[0]);
+    }
+    for (size_t k = first; k < d; ++k) variances.push_back(std::max(all[k], 0.0) / (u.rows - 1));
+  }
+
+  Array gains(double s) const {
+    Array gain;
+    for (const double v : variances) gain.push_back(1 - std::sqrt(s / ((1 - s) * v + s)));
+    return gain;
+  }
+
+  Array mean, variances;
+  Matrix basis;
+  size_t rows = 0;
+};
+
+/// A fold's rows along the axes of the other folds: the summed squares on each, and off all of
+/// them.
+struct Projection {
+  Array along;
+  double across = 0, rows = 0;
+
+  void add(const Axes& axes, const double* u) {
+    const size_t p = axes.mean.size();
+    Array centred(u, u + p);
+    kernels().axpy(-1, axes.mean.data(), p, centred.data());
+    along.resize(axes.basis.rows, 0.0);
+    across += kernels().dot(centred.data(), centred.data(), p);
+    for (size_t k = 0; k < along.size(); ++k) {
+      const double length = kernels().dot(axes.basis[k], centred.data(), p);
+      along[k] += length * length;
+      across -= length * length;
+    }
+    ++rows;
+  }
+
+  double quadratic(const Axes& axes, double s) const {
+    double total = std::max(across, 0.0) / s;
+    for (size_t k = 0; k < along.size(); ++k) total += along[k] / ((1 - s) * axes.variances[k] + s);
+    return total;
+  }
+
+  /// Minus twice the normal log-likelihood.
+  double loss(const Axes& axes, double s) const {
+    double log_determinant = (axes.mean.size() - along.size()) * std::log(s);
+    for (const double v : axes.variances) log_determinant += std::log((1 - s) * v + s);
+    return quadratic(axes, s) + rows * log_determinant;
+  }
+};
+
+/// The mean leave-one-out value of the quadratic form over the rows that made the axes.
+double left_out_quadratic(const Axes& axes, const Matrix& u, const std::vector<size_t>& rows,
+                          double s) {
+  double total = 0;
+  for (const size_t i : rows) {
+    Projection row;
+    row.add(axes, u[i]);
+    const double n = static_cast<double>(axes.rows), q = row.quadratic(axes, s);
+    const double lever = n / (n - 1);
+    total += lever * lever * q / std::max(1 - (1 - s) * lever * q / (n - 1), 1e-9);
+  }
+  return total / rows.size();
+}
+
+Matrix take(const Matrix& u, const std::vector<size_t>& rows) {
+  Matrix part(rows.size(), u.columns);
+  for (size_t k = 0; k < rows.size(); ++k) std::copy_n(u[rows[k]], u.columns, part[k]);
+  return part;
+}
+
+}  // namespace
+
+std::vector<std::vector<size_t>> Whitening::folds(const Mask& kept) {
+  const std::vector<size_t> rows = where(kept);
+  std::vector<std::vector<size_t>> all(std::clamp<size_t>(rows.size() / 8, 2, 5));
+  for (size_t k = 0; k < rows.size(); ++k) all[k * all.size() / rows.size()].push_back(rows[k]);
+  return all;
+}
+
+Whitening Whitening::learn(Sample& sample, const Mask& kept, Workers& workers) {
+  const size_t p = sample.y.columns;
+  const std::vector<size_t> rows = where(kept);
+  if (std::min(rows.size(), p) > kLargest) {
+    throw InputError(
+        "decorrelate needs at most 4096 history rows or at most 4096 sensors; "
+        "fit on fewer rows");
+  }
+  const Baseline moments = sample.moments(kept, true, workers);
+  Whitening whole{moments.mean, Array(p), {}, {}, 1};
+  for (size_t j = 0; j < p; ++j) whole.scale[j] = 1 / std::sqrt(moments.variance(j));
+  Matrix u(sample.y.rows, p);
+  for (const size_t i : rows) {
+    kernels().standardize(sample.y[i], whole.centre.data(), whole.scale.data(), p, u[i]);
+  }
+
+  // The last entry of each list is for all the kept rows.
+  std::vector<std::vector<size_t>> held = folds(kept);
+  const size_t last = held.size();
+  held.emplace_back();
+  std::vector<std::vector<size_t>> training(last + 1);
+  for (size_t f = 0; f <= last; ++f) {
+    std::ranges::set_difference(rows, held[f], std::back_inserter(training[f]));
+  }
+  std::vector<Axes> axes(last + 1);
+  std::vector<Projection> projections(last + 1);
+  workers.run(last + 1, [&](size_t f) {
+    Workers alone(1, [&] { workers.check(); });
+    axes[f] = Axes(take(u, training[f]), alone);
+    for (const size_t i : held[f]) projections[f].add(axes[f], u[i]);
+  });
+
+  double least = kInfinity;
+  for (double s = 1; s > kLeastShrinkage; s *= 0.9) {
+    double loss = 0;
+    for (size_t f = 0; f < last; ++f) loss += projections[f].loss(axes[f], s);
+    if (loss < least) least = loss, whole.shrinkage = s;
+  }
+  const double s = whole.shrinkage;
+
+  // A fold's whitening has seen fewer rows than the final one, so it leaves longer vectors.
+  // Leave-one-out lengths, which are known in closed form at both sizes, say by how much.
+  Array lengths(last + 1);
+  workers.run(last + 1,
+              [&](size_t f) { lengths[f] = left_out_quadratic(axes[f], u, training[f], s); });
+  for (size_t i = 0; i < kept.size(); ++i) {
+    if (!kept[i]) held[last].push_back(i);
+  }
+  for (size_t f = 0; f <= last; ++f) {
+    Whitening fold{whole.centre, whole.scale, std::move(axes[f].basis), axes[f].gains(s), s};
+    const double shorter =
+        lengths[f] > lengths[last] ? std::max(std::sqrt(lengths[last] / lengths[f]), 0.5) : 1;
+    workers.slices(held[f].size(), 16, [&](size_t from, size_t to) {
+      for (size_t k = from; k < to; ++k) {
+        double* x = sample.y[held[f][k]];
+        fold.apply(x);
+        for (size_t j = 0; j < p; ++j) x[j] = std::clamp(x[j] * shorter, -kWild / 2, kWild / 2);
+      }
+    });
+    if (f == last) whole = std::move(fold);
+  }
+  sample.profile(p, workers);
+  return whole;
+}
+
+Whitening Whitening::exact(Array mean, const Array& variance, Matrix correlation) {
+  Whitening whitening{std::move(mean), {}, std::move(correlation), {}, 0};
+  for (const double v : variance) whitening.scale.push_back(1 / std::sqrt(v));
+  for (const double value : eigen(whitening.basis)) {
+    if (value < 1e-10) throw InputError("decorrelate needs a covariance matrix of full rank");
+    whitening.gain.push_back(1 - 1 / std::sqrt(value));
+  }
+  return whitening;
+}
+
+void Whitening::apply(double* x) const {
+  const size_t p = centre.size();
+  thread_local Array u;
+  thread_local std::vector<size_t> gaps;
+  u.resize(p);
+  gaps.clear();
+  for (size_t j = 0; j < p; ++j) {
+    if (std::isnan(x[j])) gaps.push_back(j);
+    u[j] = std::isnan(x[j]) ? 0 : std::clamp((x[j] - centre[j]) * scale[j], -kWild, kWild);
+  }
+  if (!gaps.empty()) fill_gaps(gaps, u.data());
+  std::copy_n(u.data(), p, x);
+  for (size_t k = 0; k < basis.rows; ++k) {
+    kernels().axpy(-gain[k] * kernels().dot(basis[k], u.data(), p), basis[k], p, x);
+  }
+  for (const size_t j : gaps) x[j] = kNaN;
+}
+
+// The expectation makes the whitened row shortest. It is found by conjugate gradients on the gaps'
+// block of the precision matrix, I - basis' diag(1 - (1 - gain)^2) basis, which is never formed.
+void Whitening::fill_gaps(const std::vector<size_t>& gaps, double* u) const {
+  const Kernels& k = kernels();
+  const size_t n = gaps.size();
+  Matrix part(basis.rows, n);
+  Array pull(basis.rows), residual(n, 0.0), product(n);
+  for (size_t r = 0; r < basis.rows; ++r) {
+    for (size_t g = 0; g < n; ++g) part[r][g] = basis[r][gaps[g]];
+    pull[r] = gain[r] * (2 - gain[r]);
+    k.axpy(pull[r] * k.dot(basis[r], u, basis.columns), part[r], n, residual.data());
+  }
+  Array direction = residual;
+  double norm = k.dot(residual.data(), residual.data(), n);
+  const double enough = 1e-20 * norm;
+  for (size_t step = 0; step < 200 && norm > enough; ++step) {
+    product = direction;
+    for (size_t r = 0; r < basis.rows; ++r) {
+      k.axpy(-pull[r] * k.dot(part[r], direction.data(), n), part[r], n, product.data());
+    }
+    const double curvature = k.dot(direction.data(), product.data(), n);
+    if (!(curvature > 0)) break;
+    const double length = norm / curvature;
+    for (size_t g = 0; g < n; ++g) u[gaps[g]] += length * direction[g];
+    k.axpy(-length, product.data(), n, residual.data());
+    const double before = std::exchange(norm, k.dot(residual.data(), residual.data(), n));
+    for (size_t g = 0; g < n; ++g) direction[g] = residual[g] + norm / before * direction[g];
+  }
+}
+
+}  // namespace hdspc

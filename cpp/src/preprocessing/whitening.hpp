@@ -1,0 +1,36 @@
+// Shrunk whitening: (1 - s) R + s I, to the power -1/2, through the eigenvectors of R. It is
+// symmetric, so output j still belongs to sensor j, and takes min(m, p) x p numbers.
+#pragma once
+
+#include "baseline/sample.hpp"
+
+namespace hdspc {
+
+struct Whitening {
+  Array centre, scale;  // standardise the row first; empty when there is no whitening
+  Matrix basis;         // unit eigenvectors, one a row
+  Array gain;           // the share of each that is taken out
+  double shrinkage = 0;
+
+  /// Chooses the shrinkage by cross-validation, and replaces the sample's rows by whitened ones.
+  /// Kept rows are whitened out of fold, so that they look like new rows.
+  static Whitening learn(Sample& sample, const Mask& kept, Workers& workers);
+
+  /// The rows of each fold: runs of neighbours, so that autocorrelation does not leak between them.
+  /// A row's whitening has seen the rows of every other fold and shrunk their directions. So only
+  /// pairs within a fold are as correlated as new rows will be, and the traces need a floor.
+  static std::vector<std::vector<size_t>> folds(const Mask& kept);
+
+  /// Exact, for a known correlation matrix.
+  static Whitening exact(Array mean, const Array& variance, Matrix correlation);
+
+  bool empty() const { return centre.empty(); }
+
+  /// In place. Gaps are filled with their expectation given the rest, and come out as NaN.
+  void apply(double* x) const;
+
+ private:
+  void fill_gaps(const std::vector<size_t>& gaps, double* u) const;
+};
+
+}  // namespace hdspc

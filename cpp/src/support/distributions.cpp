@@ -1,0 +1,101 @@
+#include "support/distributions.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+namespace hdspc {
+namespace {
+
+constexpr double kLogRootTwoPi = 0.9189385332046727;
+
+/// P(Z > z) over the density, for z >= 0.
+double mills_ratio(double z) {
+  if (z < 30) return normal_tail(z) / normal_density(z);
+  const double r = 1 / (z * z);
+  return (1 - r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r)))) / z;
+}
+
+double log_normal_tail(double z) { return std::log(mills_ratio(z)) - z * z / 2 - kLogRootTwoPi; }
+
+/// For tails up to one half. Starts from Abramowitz and Stegun 26.2.22 and takes two Halley steps.
+double score_of_log_tail(double log_tail) {
+  const double t = std::sqrt(-2 * log_tail);
+  if (t > 1e6) return t;
+  double z = t - (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t));
+  for (int step = 0; step < 2; ++step) {
+    const double ratio = mills_ratio(z);
+    const double newton = (std::log(ratio) - z * z / 2 - kLogRootTwoPi - log_tail) * ratio;
+    z += newton / (1 + newton * (1 / ratio - z) / 2);
+  }
+  return z;
+}
+
+/// log Gamma by Stirling's series; std::lgamma writes to a global.
+double log_gamma(double a) {
+  double product = 1;
+  for (; a < 20; ++a) product *= a;
+  const double r = 1 / (a * a);
+  return (a - 0.5) * std::log(a) - a + kLogRootTwoPi - std::log(product) +
+         (1. / 12 - r * (1. / 360 - r * (1. / 1260 - r / 1680))) / a;
+}
+
+}  // namespace
+
+double normal_density(double z) { return std::exp(-z * z / 2 - kLogRootTwoPi); }
+
+double normal_tail(double z) { return std::erfc(z / std::numbers::sqrt2) / 2; }
+
+double normal_score(double tail) {
+  return tail > 0.5 ? -score_of_log_tail(std::log1p(-tail)) : score_of_log_tail(std::log(tail));
+}
+
+double gamma_score(double shape, double x) {
+  if (!(x < 1e200)) return std::sqrt(2 * x);
+  x = std::max(x, 1e-300);
+  const double log_front = shape * std::log(x) - x - log_gamma(shape);
+  if (x < shape + 1) {  // the series of the lower tail
+    double term = 1 / shape, sum = term;
+    for (double a = shape + 1; term > sum * 1e-17; ++a) sum += term *= x / a;
+    const double log_lower = log_front + std::log(sum);
+    return log_lower < -std::numbers::ln2 ? -score_of_log_tail(log_lower)
+                                          : normal_score(-std::expm1(log_lower));
+  }
+  // The continued fraction of the upper tail, by Lentz's method.
+  double b = x + 1 - shape, c = kInfinity, d = 1 / b, fraction = d;
+  for (double i = 1; i < 1e5; ++i) {
+    const double a = i * (shape - i);
+    b += 2;
+    d = 1 / (b + a * d);
+    c = b + a / c;
+    fraction *= c * d;
+    if (std::abs(c * d - 1) < 1e-15) break;
+  }
+  return score_of_log_tail(log_front + std::log(fraction));
+}
+
+double student_score(double t_squared, double dof) {
+  return std::sqrt(std::isinf(dof) ? t_squared : (dof - 0.5) * std::log1p(t_squared / dof));
+}
+
+double score_of_best(double z, double tries) {
+  if (tries == 1 || !(z < 1e6)) return z;
+  if (z > 8) return score_of_log_tail(log_normal_tail(z) + std::log(tries));
+  const double log_below = tries * (z > 0 ? std::log1p(-normal_tail(z)) : log_normal_tail(-z));
+  return log_below < -std::numbers::ln2 ? -score_of_log_tail(log_below)
+                                        : normal_score(-std::expm1(log_below));
+}
+
+std::vector<size_t> discoveries(std::span<const double> p_values, double rate) {
+  std::vector<size_t> found;
+  for (size_t j = 0; j < p_values.size(); ++j) {
+    if (p_values[j] <= rate) found.push_back(j);
+  }
+  std::ranges::stable_sort(found, {}, [&](size_t j) { return p_values[j]; });
+  while (!found.empty() && p_values[found.back()] * p_values.size() > rate * found.size()) {
+    found.pop_back();
+  }
+  return found;
+}
+
+}  // namespace hdspc
