@@ -8,7 +8,7 @@ from hdspc import _blas, _core
 from hdspc._errors import InputError
 from hdspc._files import replace_atomically
 from hdspc._fitted import Fitted
-from hdspc._inputs import Sensor, read_parameters, read_table
+from hdspc._inputs import Sensor, read_history, read_parameters
 from hdspc._results import Diagnosis, Explanation, Floats, Phase1, Run, Signal
 from hdspc._settings import FIRED, real, to_keywords, to_options
 from hdspc._summary import describe
@@ -99,7 +99,7 @@ class Chart:
         Fitting again re-baselines: it keeps the settings and replaces all else. `ids` label the
         history's rows in plots and reports.
         """
-        values, names = read_table(history)
+        values, names = read_history(history)
         if values.ndim != 2:
             raise InputError(
                 f"a history is a table of rows by sensors, not of shape {values.shape}; "

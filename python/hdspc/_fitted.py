@@ -6,7 +6,7 @@ import numpy as np
 
 from hdspc import _blas, _core
 from hdspc._checks import assumption_checks
-from hdspc._inputs import Columns, Matrix, Sensor
+from hdspc._inputs import Matrix, Sensor, SensorIndex
 from hdspc._results import Diagnosis, Explanation, Phase1, Run
 from hdspc._settings import DETECTORS, FIRED, to_keywords
 
@@ -34,7 +34,7 @@ class Fitted:
         self.set_aside = {name: _SET_ASIDE[t] for name, t in pairs if t in _SET_ASIDE}
         self.transformed = {name: _TRANSFORMED[t] for name, t in pairs if t in _TRANSFORMED}
         self.sensors = tuple(name for name, t in pairs if t not in _SET_ASIDE)
-        self.columns = Columns([name for name, _ in pairs], optional=self.set_aside)
+        self.columns = SensorIndex([name for name, _ in pairs], optional=self.set_aside)
 
     def names(self, columns: list[int]) -> tuple[Sensor, ...]:
         return tuple(map(self.columns.names.__getitem__, columns))

@@ -2,7 +2,7 @@
 
 import numbers
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,14 +13,9 @@ from hdspc._named import Named as Named
 from hdspc._named import is_row
 from hdspc._numbers import Matrix as Matrix
 from hdspc._numbers import is_a, read_array
+from hdspc._words import listing as listing
 
 Sensor: TypeAlias = str | int
-
-
-def listing(items: Iterable[object], most: int = 8) -> str:
-    shown = [repr(item) for item in items]
-    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
 
 
 def _is_integer(label: object) -> bool:
@@ -38,12 +33,12 @@ def _has_named_rows(data: object) -> bool:
     return isinstance(data, list | tuple) and not is_row(data) and any(map(is_row, data))
 
 
-def read_table(data: Any) -> tuple[Matrix, tuple[Sensor, ...] | None]:
+def read_history(data: Any) -> tuple[Matrix, tuple[Sensor, ...] | None]:
     """All of a table, and its column names if it has any."""
     if _has_named_rows(data):
         labels = (label for row in data if is_row(row) for label in Named(row).labels)
         names = sensor_names(list(dict.fromkeys(labels)))
-        return Columns(names).rows(data), names
+        return SensorIndex(names).rows(data), names
     named = Named.of(data)
     if named is None:
         return read_array(data), None
@@ -52,7 +47,7 @@ def read_table(data: Any) -> tuple[Matrix, tuple[Sensor, ...] | None]:
     return named.take(list(range(len(named.labels)))), sensor_names(named.labels)
 
 
-class Columns:
+class SensorIndex:
     """The columns that a chart takes. Named input is matched to them by name.
 
     Names are compared as text, so that column 7 of an array matches "7" in a file. The `optional`
@@ -129,10 +124,10 @@ def read_parameters(
     mean: Any, covariance: Any
 ) -> tuple[NDArray[np.float64], Matrix, tuple[Sensor, ...] | None]:
     """A mean and a covariance (or variances) in one order, and the sensors' names, if any."""
-    means, names = read_table(mean)
+    means, names = read_history(mean)
     if means.ndim == 2 and len(means) != 1:
         raise InputError(f"the mean must be one row, not of shape {means.shape}")
-    matrix, own = read_table(covariance)
+    matrix, own = read_history(covariance)
     if is_row(covariance) and len(matrix) == 1:
         matrix = matrix[0]
     p = means.size
@@ -142,7 +137,7 @@ def read_parameters(
             f"not of shape {matrix.shape}"
         )
     if own is not None:
-        columns = Columns(names := names or own)
+        columns = SensorIndex(names := names or own)
         order = columns.places(own)
         matrix = matrix[..., order]
         if matrix.ndim == 2:

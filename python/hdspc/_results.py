@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdspc._inputs import Sensor
+from hdspc._words import some
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 
 
-def _signed(sensors: tuple[Sensor, ...], sizes: Floats, most: int = 8) -> str:
-    shown = [f"{name} {size:+.3g} sd" for name, size in zip(sensors[:most], sizes, strict=False)]
-    return ", ".join(shown + [f"and {len(sensors) - most} more"] * (len(sensors) > most))
+def _signed(sensors: tuple[Sensor, ...], sizes: Floats) -> str:
+    return some(f"{name} {size:+.3g} sd" for name, size in zip(sensors, sizes, strict=True))
 
 
 @dataclass(slots=True)

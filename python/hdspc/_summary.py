@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 
 from hdspc import _core
 from hdspc._fitted import Fitted
-from hdspc._inputs import Sensor, listing
+from hdspc._inputs import Sensor
 from hdspc._settings import to_keywords
+from hdspc._words import listing
 
 
 def _reasons(heading: str, reasons: Mapping[Sensor, str]) -> Iterator[tuple[str, str]]:

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from hdspc import _blas, _core
 from hdspc._chart import Chart
 from hdspc._errors import InputError
-from hdspc._inputs import Columns, Named, Sensor, listing, read_parameters
+from hdspc._inputs import Named, Sensor, SensorIndex, read_parameters
 from hdspc._results import Flags, Floats
 from hdspc._settings import real, whole
+from hdspc._words import listing
 
 __all__ = ["RunLengths", "asymptotic", "simulate"]
 
@@ -62,9 +63,9 @@ def _shift(name: str, shift: Any, columns: tuple[Sensor, ...]) -> Floats:
         given = set(map(str, named.labels))
         moved = [k for k, column in enumerate(columns) if str(column) in given]
         values = np.zeros(len(columns))
-        values[moved] = Columns([columns[k] for k in moved]).row(shift)
+        values[moved] = SensorIndex([columns[k] for k in moved]).row(shift)
     else:
-        values = Columns(columns).row(shift)
+        values = SensorIndex(columns).row(shift)
     if not np.isfinite(values).all():
         raise InputError(f"{name} must be finite")
     return values

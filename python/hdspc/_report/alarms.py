@@ -1,7 +1,7 @@
 """The page's account of the alarms."""
 
 from hdspc._report.markup import Html, aside, folded, join, section, table, tag
-from hdspc._report.record import FIRST, HIGHEST, LATEST, WINDOW, Alarm, Move, Record
+from hdspc._report.run_log import FIRST, HIGHEST, LATEST, WINDOW, Alarm, Move, RunLog
 from hdspc._report.text import count, number, visible
 
 _OPEN = 4  # this many first and this many highest alarms show without a click
@@ -43,7 +43,7 @@ def _row(alarm: Alarm) -> list[str]:
     ]
 
 
-def _leaders(record: Record) -> Html:
+def _leaders(record: RunLog) -> Html:
     """The sensors that recur, over all alarms, listed or not."""
     items = []
     for sensor, n in record.led.most_common(6):
@@ -58,7 +58,7 @@ def _leaders(record: Record) -> Html:
     return tag("ul", tag("li", "Most often behind an alarm:"), *items, id="leaders")
 
 
-def alarms(record: Record) -> Html:
+def alarms(record: RunLog) -> Html:
     kept = record.alarms
     highest = sorted(kept[_OPEN:], key=lambda alarm: -alarm.z)[:_OPEN]
     shown = kept[:_OPEN] + sorted(highest, key=lambda alarm: alarm.row)

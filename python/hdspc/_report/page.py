@@ -11,7 +11,7 @@ from hdspc._inputs import Sensor
 from hdspc._report import figures
 from hdspc._report.alarms import alarms
 from hdspc._report.markup import Html, aside, folded, join, section, table, tag
-from hdspc._report.record import Record
+from hdspc._report.run_log import RunLog
 from hdspc._report.series import EXTREME, Scores
 from hdspc._report.text import count, number, visible
 from hdspc._report.verdict import verdict
@@ -36,7 +36,7 @@ def _long_table(head: Sequence[str], rows: Sequence[Sequence[str]], total: int) 
     return join(parts)
 
 
-def _control_chart(chart: Chart, phase1: Phase1, record: Record) -> Html:
+def _control_chart(chart: Chart, phase1: Phase1, record: RunLog) -> Html:
     history = Scores.of_history(phase1)
     caption = "A row alarms when its score z is above the limit."
     for name, scores in (("history", history), ("monitored", record.scores)):
@@ -52,7 +52,7 @@ def _control_chart(chart: Chart, phase1: Phase1, record: Record) -> Html:
     return section("chart", "Control chart", figure, aside(caption))
 
 
-def _heatmap(chart: Chart, record: Record) -> Html:
+def _heatmap(chart: Chart, record: RunLog) -> Html:
     p = len(chart.sensors)
     caption = "Red is above the baseline, blue is below, and grey has no reading."
     if p > _HEAT_SENSORS:
@@ -63,7 +63,7 @@ def _heatmap(chart: Chart, record: Record) -> Html:
     return section("heatmap", "Sensors over time", figure, aside(caption))
 
 
-def _moved(record: Record) -> Html:
+def _moved(record: RunLog) -> Html:
     rows = [
         (tag("bdi", visible(sensor)), f"{n:,}", tag("bdi", record.first_moved[sensor]))
         for sensor, n in record.moved.most_common(_MOST)
@@ -73,13 +73,13 @@ def _moved(record: Record) -> Html:
     return section("moved", "Constant sensors that moved", aside(why), listed)
 
 
-def _unscored(record: Record) -> Html:
+def _unscored(record: RunLog) -> Html:
     why = "These had too few readings. They are not known to be in control."
     listed = _names(record.unscored, record.n_unscored)
     return section("unscored", "Rows not scored", aside(why), listed)
 
 
-def _notes(record: Record) -> Html:
+def _notes(record: RunLog) -> Html:
     listed = _long_table(("Note",), [(note,) for note in record.notes], record.n_notes)
     return section("notes", "Notes on the input", listed)
 
@@ -137,7 +137,7 @@ def _limit(chart: Chart) -> Html:
     return section("limit", "The limit", tag("pre", terms), aside(when))
 
 
-def _sections(chart: Chart, record: Record) -> Iterator[Html]:
+def _sections(chart: Chart, record: RunLog) -> Iterator[Html]:
     phase1 = chart.phase1
     yield verdict(chart, phase1, record)
     if record.rows or len(phase1.z):
@@ -159,7 +159,7 @@ def _sections(chart: Chart, record: Record) -> Iterator[Html]:
     yield _limit(chart)
 
 
-def render(chart: Chart, record: Record, title: str) -> str:
+def render(chart: Chart, record: RunLog, title: str) -> str:
     title = visible(title, 200)
     head = tag(
         "head",

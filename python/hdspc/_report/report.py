@@ -6,7 +6,7 @@ from typing import Any
 from hdspc import Chart, Run
 from hdspc._errors import require
 from hdspc._report import page
-from hdspc._report.record import Record
+from hdspc._report.run_log import RunLog
 from hdspc._report.series import check_ids
 
 
@@ -19,7 +19,7 @@ class Report:
     def __init__(self, chart: Chart, title: str = "Control chart") -> None:
         require("matplotlib", "plot")
         self._chart, self._title = chart, title
-        self._record = Record(chart.sensors)
+        self._record = RunLog(chart.sensors)
 
     def monitor(self, values: Any, ids: Sequence[str]) -> Run:
         """`chart.monitor`, remembered for the page. Bad input changes neither chart nor report."""

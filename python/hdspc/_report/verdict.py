@@ -4,7 +4,7 @@ import numpy as np
 
 from hdspc import Chart, Phase1
 from hdspc._report.markup import Html, join, tag
-from hdspc._report.record import Record
+from hdspc._report.run_log import RunLog
 from hdspc._report.text import count, number
 
 
@@ -12,7 +12,7 @@ def _link(key: str, text: str) -> Html:
     return tag("a", text, href=f"#{key}")
 
 
-def _doubts(phase1: Phase1, record: Record) -> list[Html]:
+def _doubts(phase1: Phase1, record: RunLog) -> list[Html]:
     """All that stands between "no alarms" and "in control"."""
     failed = sum(not check.passed for check in phase1.checks)
     unscored = 0 if record.rows else int(np.isnan(phase1.z).sum())
@@ -38,7 +38,7 @@ def _of_fit(chart: Chart, phase1: Phase1) -> tuple[str, str]:
     )
 
 
-def _of_run(chart: Chart, record: Record, doubtful: bool) -> tuple[str, Html]:
+def _of_run(chart: Chart, record: RunLog, doubtful: bool) -> tuple[str, Html]:
     scored = record.rows - record.n_unscored
     rows = count(scored, "scored row" if record.n_unscored else "row")
     first, last = tag("bdi", record.first_id), tag("bdi", record.recent_ids[-1])
@@ -56,7 +56,7 @@ def _of_run(chart: Chart, record: Record, doubtful: bool) -> tuple[str, Html]:
     return f"{count(record.n_alarms, 'alarm')} in {rows}", join(detail)
 
 
-def verdict(chart: Chart, phase1: Phase1, record: Record) -> Html:
+def verdict(chart: Chart, phase1: Phase1, record: RunLog) -> Html:
     doubts = _doubts(phase1, record)
     headline, detail = (
         _of_run(chart, record, bool(doubts)) if record.rows else _of_fit(chart, phase1)

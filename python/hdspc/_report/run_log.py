@@ -38,7 +38,7 @@ class Alarm:
     n_diagnosed: int
 
 
-class Record:
+class RunLog:
     def __init__(self, sensors: Sequence[Sensor]) -> None:
         self.scores, self.deviations = Scores(), Deviations(sensors)
         self.rows = self.n_alarms = self.n_learned = self.n_unscored = self.n_notes = 0
