@@ -58,7 +58,7 @@ def test_a_headerless_pipe_gives_numbered_sensors(cli, line):
 
 def test_the_flags_that_monitor_needs_again_are_shown(cli, line):
     result = cli("fit history.csv -o a --id wafer --missing -200 --rows 2: --missing", "no value")
-    assert "hdspc monitor a FILE --id wafer --missing=-200 --missing 'no value'\n" in result.err
+    assert "hdspc monitor a FILE --id=wafer --missing=-200 --missing='no value'\n" in result.err
 
 
 def test_full_info_lists_sensors_and_outliers(cli, line):

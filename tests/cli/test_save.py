@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import hdspc
-from hdspc._cli import monitor
+from hdspc._cli import checkpoints
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
@@ -68,10 +68,10 @@ def test_a_full_disk_leaves_the_old_model(cli, line, monkeypatch):
 
 def test_a_long_pipe_is_saved_as_it_goes(cli, line, monkeypatch):
     saved = []
-    monkeypatch.setattr(monitor, "_CHECKPOINT_SECONDS", -1)
+    monkeypatch.setattr(checkpoints, "_MOST_SECONDS", 0)
     monkeypatch.setattr(hdspc.Chart, "save", lambda chart, path: saved.append(chart.n_monitored))
     cli("monitor m - --save", stdin=line.text(line.new[:3]))
-    assert saved == [1, 2, 3, 3]
+    assert saved == [1, 2, 3]
 
 
 @posix

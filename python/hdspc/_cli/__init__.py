@@ -4,15 +4,16 @@ pyarrow, filelock, tqdm and the report are imported where they are used, to keep
 """
 
 import argparse
+import io
 import os
 import sys
 import traceback
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 
 import hdspc
-from hdspc._cli import arl, demo, fit, info, monitor, signals
-from hdspc._cli.console import say
+from hdspc._cli import arl, demo, fit, info, monitor, paths, signals
+from hdspc._cli.console import say, show
 
 _COMMANDS = {"demo": demo, "fit": fit, "monitor": monitor, "info": info, "arl": arl}
 _BAD_INPUT, _BUG, _CLOSED_PIPE = 2, 70, 141
@@ -55,8 +56,11 @@ def _parser() -> argparse.ArgumentParser:
 def _dispatch(argv: Sequence[str] | None) -> int:
     parser = _parser()
     try:
-        args = parser.parse_args(argv)
+        with redirect_stdout(io.StringIO()) as text:  # argparse hides a failed write of its help
+            args = parser.parse_args(argv)
     except SystemExit as end:
+        if text.getvalue():
+            show(text.getvalue().removesuffix("\n"))
         return int(end.code or 0)
     if "run" not in args:
         parser.print_help(sys.stderr)
@@ -87,12 +91,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except signals.Stopped as stop:
         say(f"hdspc: stopped by {stop.signal.name}")
         return 128 + stop.signal
-    except BrokenPipeError:
-        return _CLOSED_PIPE
     except (hdspc.InputError, ImportError) as error:
         say(f"hdspc: error: {error}")
         return _BAD_INPUT
     except OSError as error:
+        if paths.is_closed_pipe(error):
+            return _CLOSED_PIPE
         place = f"{error.filename}: " if error.filename else ""
         say(f"hdspc: error: {place}{error.strerror or error}")
         return _BAD_INPUT

@@ -1,11 +1,14 @@
 """Text for people: results, messages and progress."""
 
+import os
 import re
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
+
+from hdspc._files import write_all
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -14,27 +17,27 @@ def _write(text: str, stream: TextIO) -> None:
     """Names come from files, so they must neither steer the terminal nor fail to encode."""
     text = _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
     encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    data = f"{text}\n".replace("\n", os.linesep).encode(encoding, "backslashreplace")
+    if hasattr(stream, "buffer"):  # `print` overlooks a short write to an unbuffered stream
+        stream.flush()
+        write_all(stream.buffer, data)
+    else:
+        print(text, file=stream, flush=True)
 
 
 def show(text: str) -> None:
     """Print a command's result on standard output."""
-    _write(text, sys.stdout)
+    try:
+        _write(text, sys.stdout)
+    except OSError as error:
+        error.filename = "standard output"
+        raise
 
 
 def say(text: str) -> None:
     """Print a message on standard error. The work goes on if nobody is listening."""
     with suppress(OSError):
         _write(text, sys.stderr)
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def some(names: Sequence[object], most: int = 8) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(str, names[:most])) + rest
 
 
 @contextmanager

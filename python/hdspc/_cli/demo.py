@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from hdspc import Chart, Run
 from hdspc._cli import paths
-from hdspc._cli.console import count, show, some
+from hdspc._cli.console import show
 from hdspc._cli.labels import signed
+from hdspc._words import count, some
 
 SUMMARY = "fit and monitor a generated line with a planted fault"
 

@@ -1,12 +1,12 @@
 """``hdspc fit``."""
 
 import argparse
-import shlex
 
 from hdspc import Chart, InputError
-from hdspc._cli import flags, info, paths, signals
+from hdspc._cli import flags, info, paths, reading, signals
 from hdspc._cli.console import progress, say, show
 from hdspc._cli.labels import row_labels
+from hdspc._cli.lock import locked
 from hdspc._errors import require
 
 SUMMARY = "review a history and save a model"
@@ -32,20 +32,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", required=True, metavar="MODEL", help="the model file to write")
     add("--report", metavar="HTML", help="also write a report (needs the plot extra)")
     flags.add_chart_flags(parser)
-    flags.add_table_flags(parser)
+    reading.add_table_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from hdspc._tables import read_table
 
-    paths.check_outputs({"-o": args.output, "--report": args.report}, {"the input": args.file})
-    paths.check_outputs({"--report": args.report}, {"the model of --like": args.like})
+    paths.check_outputs({"-o": args.output, "--report": args.report}, {"the input": [args.file]})
+    if args.like is not None:
+        paths.check_outputs({"--report": args.report}, {"the model of --like": [args.like]})
     chart = Chart(**flags.chart_settings(args))
     if args.report is not None:
         require("matplotlib", "plot")
 
     with progress("reading"):
-        table = read_table(paths.source(args.file), flags.read_options(args), threads=args.threads)
+        table = read_table(
+            paths.source(args.file), reading.read_options(args), threads=args.threads
+        )
     notes = table.notes.sentences()
     for sentence in notes:
         say(f"note: {sentence}")
@@ -65,10 +68,11 @@ def run(args: argparse.Namespace) -> int:
             report.note(sentence)
         with progress("drawing the report"):
             paths.write_text(args.report, report.html())
-    with paths.locked(args.output):
+    with locked(args.output):
         signals.hold()
         paths.save(chart, args.output)
-    show(info.summary(chart))
-    command = ["hdspc monitor", shlex.quote(args.output), "FILE", *flags.flags_to_repeat(args)]
-    say(f"saved {args.output}; score new rows with: {' '.join(command)}")
+    (say if paths.is_standard_output(args.output) else show)(info.summary(chart))
+    again = reading.describe(reading.remember(reading.read_options(args)))
+    command = f"hdspc monitor {paths.quoted(args.output)} FILE {again}".strip()
+    say(f"saved {args.output}; score new rows with: {command}")
     return 0

@@ -1,14 +1,10 @@
-"""The flags that several commands share: a chart's settings, and how to read a table."""
+"""The flags for a chart's settings, which several commands share."""
 
 import argparse
-import shlex
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hdspc import Chart, load
 from hdspc._settings import DETECTORS, LIMITS, TRANSFORMS
-
-if TYPE_CHECKING:
-    from hdspc._tables import ReadOptions
 
 
 def positive(text: str) -> int:
@@ -65,48 +61,3 @@ def chart_settings(args: argparse.Namespace) -> dict[str, Any]:
     if args.arl0 is not None:
         given |= {"alpha": None, "arl0": args.arl0}
     return Chart(**settings | given).settings
-
-
-def add_table_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading the table").add_argument
-    for flag, metavar, text in (
-        ("--id", "COL", "a column that names the row and is no sensor"),
-        ("--ignore", "COL", "a column to leave out"),
-        ("--missing", "CODE", "a word or number that means no value, such as -200"),
-        ("--pivot", "COL", "in a long table, the column that names the sensor"),
-    ):
-        add(flag, action="append", default=[], metavar=metavar, help=f"{text}; repeatable")
-    add("--value", metavar="COL", help="in a long table, the column of readings")
-    add("--rows", default=":", metavar="FIRST:LAST", help="data rows, from 1, both included")
-    add = parser.add_argument_group("the table's format, detected unless given").add_argument
-    add("--header", type=int, metavar="LINE", help="the line of column names; 0 for none")
-    add("--delimiter", metavar="CHAR", help="one character, tab or space")
-    add("--decimal", metavar="MARK", help="'.' or ','")
-    add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-
-
-def read_options(args: argparse.Namespace) -> "ReadOptions":
-    from hdspc._tables import ReadOptions, parse_rows
-
-    return ReadOptions(
-        ids=tuple(args.id),
-        ignore=tuple(args.ignore),
-        missing=tuple(args.missing),
-        rows=parse_rows(args.rows),
-        pivot=tuple(args.pivot),
-        value=args.value,
-        encoding=args.encoding,
-        delimiter=args.delimiter,
-        decimal=args.decimal,
-        header=args.header,
-        sheet=args.sheet,
-    )
-
-
-def flags_to_repeat(args: argparse.Namespace) -> list[str]:
-    """The reading flags that another file of this kind needs too, as a shell takes them."""
-    pairs = [(name, value) for name in ("id", "missing", "pivot") for value in getattr(args, name)]
-    single = ("value", "header", "delimiter", "decimal", "encoding", "sheet")
-    pairs += [(name, str(value)) for name in single if (value := getattr(args, name)) is not None]
-    return [f"--{name}{'=' if v.startswith('-') else ' '}{shlex.quote(v)}" for name, v in pairs]

@@ -6,7 +6,8 @@ import textwrap
 import numpy as np
 
 from hdspc import Chart, load
-from hdspc._cli.console import show, some
+from hdspc._cli.console import show
+from hdspc._words import some
 
 SUMMARY = "describe a model"
 

@@ -2,20 +2,23 @@
 
 import argparse
 import os
-import time
+from collections.abc import Iterable
 from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from hdspc import Chart, InputError, load
-from hdspc._cli import flags, paths, signals
-from hdspc._cli.console import count, progress, say
+from hdspc._cli import flags, paths, reading, signals
+from hdspc._cli.checkpoints import Checkpoints
+from hdspc._cli.console import progress, say
+from hdspc._cli.lock import locked
+from hdspc._words import count
 
 if TYPE_CHECKING:
     from hdspc._cli.session import Session
+    from hdspc._tables import BadRow, Batch
 
 SUMMARY = "score new rows against a model"
 
-_CHECKPOINT_SECONDS = 60
 _EPILOG = """\
 output columns, after the ids:
   z, p_value       the score and its tail probability
@@ -48,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="exit with 1 if a row alarms, or else with 2 if a row could not be scored",
     )
     add("--threads", type=flags.positive, metavar="N", help="for reading a file (default: all)")
-    flags.add_table_flags(parser)
+    reading.add_table_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -58,13 +61,13 @@ def run(args: argparse.Namespace) -> int:
         args.output = None
     paths.check_outputs(
         {"-o": args.output, "--report": args.report},
-        {"the model": args.model, "the input": args.file},
+        {"the model": [args.model], "the input": [args.file]},
     )
     if args.save:
         if not os.path.isfile(args.model):
             raise InputError(f"{args.model}: --save needs a model file, and there is none")
         paths.check_outputs({"--save": args.model}, {})
-    with paths.locked(args.model) if args.save else nullcontext():
+    with locked(args.model) if args.save else nullcontext():
         title = f"{paths.title(args.file)} against {paths.title(args.model)}"
         session = Session(load(args.model), None if args.report is None else title)
         (_follow_pipe if args.file == "-" else _read_file)(args, session)
@@ -79,9 +82,8 @@ def _names(chart: Chart) -> tuple[list[str], list[str]]:
     return list(map(str, chart.columns)), list(map(str, chart.phase1.set_aside))
 
 
-def _save(session: "Session", model: str) -> None:
-    paths.save(session.chart, model)
-    say(f"saved {model} with {count(session.tally.rows, 'more row')} monitored")
+def _say_saved(model: str, rows: int) -> None:
+    say(f"saved {model} with {count(rows, 'more row')} monitored")
 
 
 def _read_file(args: argparse.Namespace, session: "Session") -> None:
@@ -89,7 +91,7 @@ def _read_file(args: argparse.Namespace, session: "Session") -> None:
     from hdspc._tables import BatchReader
 
     columns, optional = _names(session.chart)
-    options = flags.read_options(args)
+    options = reading.read_options(args)
     try:
         with (
             BatchReader(
@@ -104,10 +106,13 @@ def _read_file(args: argparse.Namespace, session: "Session") -> None:
                 for batch in reader:
                     session.answer(batch)
                     advance(reader.bytes_read)
+            if args.save:
+                paths.settle(file)
         session.end(reader.notes, args.report)
         signals.hold()
         if args.save:
-            _save(session, args.model)
+            paths.save(session.chart, args.model)
+            _say_saved(args.model, session.tally.rows)
     except BaseException:
         if args.save and session.tally.rows:
             say(f"{args.model} was not saved; run the whole file again")
@@ -115,37 +120,51 @@ def _read_file(args: argparse.Namespace, session: "Session") -> None:
 
 
 def _follow_pipe(args: argparse.Namespace, session: "Session") -> None:
-    """A pipe cannot be read again, so however it ends, the rows so far are kept."""
+    """A pipe cannot be read again, so however it ends, the rows that were answered are kept."""
     from hdspc._tables import StreamReader
 
     columns, optional = _names(session.chart)
-    options = flags.read_options(args)
-    early_end: BaseException | None = None
-    checkpoint = time.monotonic()
+    options = reading.read_options(args)
+    saved = 0
+
+    def save() -> None:
+        nonlocal saved
+        if args.save and session.tally.rows > saved:
+            paths.settle(file)  # the model must not get ahead of its scores
+            paths.save(session.chart, args.model)
+            saved = session.tally.rows
+
     try:
         with (
             StreamReader(paths.source("-"), columns, options, optional=optional) as reader,
-            paths.writing(args.output) as file,
+            paths.writing(args.output, live=True) as file,
         ):
             session.begin(file, reader.id_names)
             session.pass_on(reader.notes)
-            try:
-                for item in reader:
-                    signals.hold()
-                    session.answer(item)
-                    # The model must not get ahead of scores that a kill would lose.
-                    due = time.monotonic() - checkpoint > _CHECKPOINT_SECONDS
-                    if due and args.save and args.output is None:
-                        paths.save(session.chart, args.model)
-                        checkpoint = time.monotonic()
-                    signals.release()
-                signals.hold()
-            except (signals.Stopped, InputError) as error:
-                early_end = error
+            early_end = _answer_each(reader, session, Checkpoints(save))
         session.end(reader.notes, args.report)
     finally:
-        signals.hold()
-        if args.save and session.tally.rows:
-            _save(session, args.model)
+        if args.save and saved < session.tally.rows:
+            say(f"{args.model} holds only {count(saved, 'row')} of this run; send the rest again")
+        elif saved:
+            _say_saved(args.model, saved)
     if early_end is not None:
         raise early_end
+
+
+def _answer_each(
+    items: "Iterable[Batch | BadRow]", session: "Session", checkpoints: Checkpoints
+) -> BaseException | None:
+    """Return the signal or the bad input that ended the pipe early, if any."""
+    with checkpoints:
+        try:
+            for item in items:
+                signals.hold()
+                with checkpoints.change():
+                    session.answer(item)
+                signals.release()
+        except (signals.Stopped, InputError) as error:
+            return error
+        finally:
+            signals.hold()
+    return None

@@ -1,15 +1,18 @@
-"""The files of a run: what may be written, and the lock on a model."""
+"""The files of a run: what may be written, and how."""
 
+import errno
+import io
 import os
+import shlex
 import stat
+import subprocess
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, BinaryIO
 
 from hdspc import Chart, InputError
-from hdspc._cli.console import say
-from hdspc._files import replace_atomically
+from hdspc._files import descriptor_named, replace_atomically, sync, write_all
 
 
 def source(path: str) -> str | IO[bytes]:
@@ -22,13 +25,37 @@ def title(path: str) -> str:
     return name.encode(errors="backslashreplace").decode()
 
 
-def _identity(path: str) -> object:
+def quoted(path: str) -> str:
+    """As this system's shell takes it."""
+    return subprocess.list2cmdline([path]) if sys.platform == "win32" else shlex.quote(path)
+
+
+def _identity(path: str | IO[str]) -> object:
     """Equal for all names of one file, present or not. None for a device or a pipe."""
+    path = sys.stdin if path == "-" else path
     try:
-        found = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)
+        found = os.stat(path) if isinstance(path, str) else os.fstat(path.fileno())
     except OSError:
-        return os.path.normcase(os.path.realpath(path))
+        return os.path.normcase(os.path.realpath(path)) if isinstance(path, str) else None
     return (found.st_dev, found.st_ino) if stat.S_ISREG(found.st_mode) else None
+
+
+def _descriptor(path: str) -> int | None:
+    """The descriptor through which `path` is open already, as after ``>> path``."""
+    identity = _identity(path)
+    for stream in sys.stdout, sys.stderr:
+        if identity is not None and identity == _identity(stream):
+            return stream.fileno()
+    return descriptor_named(path)
+
+
+def is_replaced(path: str) -> bool:
+    """Whether writing `path` puts a new file in its place."""
+    return _identity(path) is not None and _descriptor(path) is None
+
+
+def is_standard_output(path: str) -> bool:
+    return _descriptor(path) == 1
 
 
 def _check_writable(flag: str, path: str) -> None:
@@ -37,6 +64,8 @@ def _check_writable(flag: str, path: str) -> None:
         raise InputError(f"{flag} takes a file name, not {path!r}")
     if os.path.isdir(path) or path.endswith(("/", os.sep)):
         raise InputError(f"{flag} {path} is a folder; give a file name")
+    if _descriptor(path) is not None:
+        return
     if os.path.exists(path) and not os.access(path, os.W_OK):
         raise InputError(f"{flag} {path} is read-only")
     if _identity(path) is None:
@@ -47,9 +76,12 @@ def _check_writable(flag: str, path: str) -> None:
         raise InputError(f"{flag} {path}: the folder {folder} is read-only")
 
 
-def check_outputs(outputs: Mapping[str, str | None], inputs: Mapping[str, str | None]) -> None:
+def check_outputs(outputs: Mapping[str, str | None], inputs: Mapping[str, Sequence[str]]) -> None:
     """Before any work, refuse an output (by flag) that cannot be written or is another file."""
-    taken = {_identity(path): role for role, path in inputs.items() if path is not None}
+    taken = {_identity(path): role for role, paths in inputs.items() for path in paths}
+    taken.pop(None, None)
+    if role := taken.get(_identity(sys.stdout)):
+        raise InputError(f"standard output would be written into {role}; send it elsewhere")
     for flag, path in outputs.items():
         if path is None:
             continue
@@ -61,48 +93,53 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Mapping[str, str | 
 
 
 @contextmanager
-def writing(path: str | None) -> Iterator[BinaryIO]:
-    """A file that is replaced whole or not at all, or standard output for None."""
+def _naming(path: str | None) -> Iterator[None]:
     try:
-        if path is None:
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
-        else:
-            with replace_atomically(path) as file:
-                yield file
+        yield
     except OSError as error:
         error.filename = error.filename or path or "standard output"
         raise
 
 
-def write_text(path: str, text: str) -> None:
-    with writing(path) as file:
-        file.write(text.encode(errors="backslashreplace"))
+def is_closed_pipe(error: OSError) -> bool:
+    """Windows calls a write to a pipe that has lost its reader an invalid argument."""
+    invalid = error.errno == errno.EINVAL and error.filename in (None, "standard output")
+    return isinstance(error, BrokenPipeError) or (sys.platform == "win32" and invalid)
 
 
-def save(chart: Chart, path: str) -> None:
-    try:
-        chart.save(path)
-    except OSError as error:
-        error.filename = path
-        raise
+def settle(file: BinaryIO) -> None:
+    """Put what has been flushed on the disk."""
+    with suppress(io.UnsupportedOperation):
+        if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            sync(file.fileno())
 
 
 @contextmanager
-def locked(model: str) -> Iterator[None]:
-    """Keep other runs from saving this model, under any of its names. Readers need no lock."""
-    if _identity(model) is None:
-        yield
-        return
-    import filelock
+def writing(path: str | None, *, live: bool = False) -> Iterator[BinaryIO]:
+    """A file that is replaced whole or not at all, or standard output for None.
 
-    lock = filelock.FileLock(f"{os.path.realpath(model)}.lock")
-    with suppress(filelock.Timeout):
-        lock.acquire(blocking=False)
-    if not lock.is_locked:
-        say(f"waiting for another run that will save {model}")
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
+    A `live` file is replaced at once, and grows as it is written.
+    """
+    with _naming(path), ExitStack() as stack:
+        if path is None:
+            file = sys.stdout.buffer
+        elif (descriptor := _descriptor(path)) is not None:
+            file = stack.enter_context(open(os.dup(descriptor), "wb"))
+        elif live and is_replaced(path):
+            with replace_atomically(path):
+                pass
+            file = stack.enter_context(open(path, "ab"))
+        else:
+            file = stack.enter_context(replace_atomically(path))
+        yield file
+        file.flush()
+
+
+def write_text(path: str, text: str) -> None:
+    with writing(path) as file:
+        write_all(file, text.encode(errors="backslashreplace"))
+
+
+def save(chart: Chart, path: str) -> None:
+    with _naming(path):
+        chart.save(path)

@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.csv
 
 from hdspc import Run
-from hdspc._cli.console import count
 from hdspc._cli.labels import signed
+from hdspc._files import write_all
 from hdspc._tables import BadRow, Batch
+from hdspc._words import count, first
 
 _COLUMNS = (
     *("z", "p_value", "alarm", "status", "learned"),
@@ -48,8 +49,7 @@ def _text_cells(column: list[str]) -> Iterable[str]:
 
 
 def _list_cell(names: Sequence[object]) -> str:
-    rest = [f"and {len(names) - _MOST_NAMES} more"] if len(names) > _MOST_NAMES else []
-    return text_cell(" | ".join([*map(str, names[:_MOST_NAMES]), *rest]))
+    return text_cell(" | ".join(first(names, _MOST_NAMES)))
 
 
 def _number_cells(run: Run) -> list[str]:
@@ -88,8 +88,7 @@ class ScoreWriter:
 
     def _write(self, rows: Iterable[Sequence[str]]) -> None:
         text = "\n".join(map(",".join, rows)) + "\n"
-        self._file.write(text.encode(errors="backslashreplace"))
-        self._file.flush()
+        write_all(self._file, text.encode(errors="backslashreplace"))
 
     def _onset(self, labels: Sequence[str], place: int) -> str:
         """The label of a row of this batch, or for a negative place, of an earlier row."""

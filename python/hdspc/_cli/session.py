@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from hdspc import Chart
 from hdspc._cli import paths
-from hdspc._cli.console import count, progress, say
+from hdspc._cli.console import progress, say
 from hdspc._cli.labels import row_labels
 from hdspc._cli.scores import ScoreWriter
 from hdspc._cli.tally import Tally
 from hdspc._tables import BadRow, Batch, Notes
+from hdspc._words import count
 
 if TYPE_CHECKING:
     from hdspc._report import Report

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from hdspc import Run
-from hdspc._cli.console import count, some
 from hdspc._cli.labels import signed
+from hdspc._words import count, some
 
 _ALARMS_SHOWN = 5
 
