@@ -6,15 +6,20 @@ import zlib
 U, F, TEXT = "u64", "f64", "bytes"
 TRACES = {"r": (F,) * 3, "rows": F, "present": F, "fill": (F,) * 3}
 
-# A list is a counted sequence, a tuple has a fixed length, and a dict is a record.
-BODY = {
+MAPS = ({"from": [F], "to": [F]},) * 2
+
+# The fields of each section. A list is a counted sequence, a tuple one of fixed length, and a dict
+# a record. A section that is not listed holds further sections.
+FIELDS = {
     "options": {"alpha": F}
     | dict.fromkeys(["limit", "transform", "robust", "learn", "detect", "decorrelate"], U)
     | dict.fromkeys(["starts", "seed", "threads", "refresh"], U),
-    "labels": {"columns": [TEXT], "integer": U, "rows": [TEXT]},
-    "treatments": [U],
-    "watches": [{"column": U, "low": F, "high": F}],
-    "curves": [{"x": (F,) * 15, "y": (F,) * 15, "low_slope": F, "high_slope": F}],
+    "sensors": {
+        "labels": {"columns": [TEXT], "integer": U, "rows": [TEXT]},
+        "treatments": [U],
+        "watches": [{"column": U, "low": F, "high": F}],
+    },
+    "transform": [{"x": (F,) * 15, "y": (F,) * 15, "low_slope": F, "high_slope": F}],
     "whitening": {
         "centre": [F],
         "scale": [F],
@@ -22,6 +27,13 @@ BODY = {
         "gain": [F],
         "shrinkage": F,
     },
+    "shift": {"maps": MAPS},
+    "drift": {"maps": MAPS},
+    "spike": {"maps": MAPS, "transformed": U},
+    "calibration": {"excess": F, "spread": F, "skew": F, "least_t2": F, "least_t3": F},
+    "correlation": [F],
+    "phase1": {"z": [F], "kept": TEXT, "subset": TEXT}
+    | dict.fromkeys(["autocorrelation", "factor_share", "drift_z", "drift_size"], F),
     "baseline": {
         "rows": U,
         "count": [F],
@@ -33,19 +45,19 @@ BODY = {
         "coming": TRACES,
         "wait": U,
     },
-    "correlation": [F],
-    "calibration": {"excess": F, "spread": F, "skew": F, "least_t2": F, "least_t3": F},
-    "maps": ({"from": [F], "to": [F]},) * 4,
-    "drift": {"level": [F], "variance": [F], "covariance": [F], "hold": U},
-    "recent": {"total": U, "values": [F]},
-    "phase1": {"z": [F], "kept": TEXT, "subset": TEXT}
-    | dict.fromkeys(["autocorrelation", "factor_share", "drift_z", "drift_size"], F),
+    "stream": {
+        "stages": [[[F]]],
+        "detectors": [[[F]]],
+        "pause": U,
+        "recent": {"total": U, "values": [F]},
+    },
+    "metadata": {"keys": [TEXT], "values": [TEXT]},
 }
 
 
 def read_model(data, places=None):
-    """The fields of a model. `places` is filled with each field's offsets and types."""
-    assert struct.unpack_from("<8sQQ", data) == (b"\x89HDSPC\r\n", 1, len(data))
+    """A model's sections by tag. `places` is filled with each field's offsets and types."""
+    assert struct.unpack_from("<8sQQ", data) == (b"\x89HDSPC\r\n", 2, len(data))
     assert sealed(data) == data
     at = 24
 
@@ -61,6 +73,7 @@ def read_model(data, places=None):
         if isinstance(kind, dict):
             return {name: read(item, f"{path}.{name}") for name, item in kind.items()}
         if isinstance(kind, tuple):
+            assert read(U, f"{path}.size") == len(kind)
             return [read(item, f"{path}.{k}") for k, item in enumerate(kind)]
         if kind in (U, F):
             return take("Q" if kind == U else "d", 1, path)[0]
@@ -71,8 +84,21 @@ def read_model(data, places=None):
             return take("d", n * (n + 1) // 2, path)
         return take("d", n, path) if kind == [F] else [read(kind[0], path) for _ in range(n)]
 
-    fields = read(BODY, "")
-    assert at == len(data) - 4
+    fields = {}
+
+    def read_sections(end):
+        while at < end:
+            tag = read(TEXT, "tag").decode()
+            read(U, f"{tag}.version")
+            size = read(U, f"{tag}.bytes")
+            last = at + size
+            if tag in FIELDS:
+                fields[tag] = read(FIELDS[tag], tag)
+            else:
+                read_sections(last)
+            assert at == last, tag
+
+    read_sections(len(data) - 4)
     return fields
 
 

@@ -48,7 +48,7 @@ def test_the_documented_fields_hold_the_chart():
     learned = np.vstack([x[:20], x[20:][chart.monitor(x[20:]).learned]])
     fields = read_model(chart.to_bytes())
     assert list(fields["options"].values()) == [0.01, 0, 2, 0, 1, 5, 0, 100, 5, 0, 0]
-    assert [name.decode() for name in fields["labels"]["columns"]] == list("abcé")
+    assert [name.decode() for name in fields["sensors"]["labels"]["columns"]] == list("abcé")
     assert_array_equal(fields["phase1"]["z"], chart.phase1.z)
 
     baseline, centred = fields["baseline"], learned - learned.mean(axis=0)
@@ -58,8 +58,8 @@ def test_the_documented_fields_hold_the_chart():
     scatter, lower = baseline["scatter"], np.tril_indices(4)
     pending = np.concatenate([*scatter["blocks"], scatter["open"]]).reshape(-1, 4)
     assert_allclose(scatter["matrix"] + (pending.T @ pending)[lower], (centred.T @ centred)[lower])
-    recent = np.reshape(fields["recent"]["values"], (100, 4))
-    assert_array_equal(np.roll(recent, -fields["recent"]["total"], axis=0), x[-100:])
+    recent = np.reshape(fields["stream"]["recent"]["values"], (100, 4))
+    assert_array_equal(np.roll(recent, -fields["stream"]["recent"]["total"], axis=0), x[-100:])
 
 
 def test_the_documented_steps_give_the_distance():
@@ -67,11 +67,12 @@ def test_the_documented_steps_give_the_distance():
     x[:, [0, 5]] = x[:, [5, 0]]
     chart, row = Chart(decorrelate=True).fit(x[:200]), np.nan_to_num(x[200])
     fields = read_model(chart.to_bytes())
-    treatments, white, baseline = fields["treatments"], fields["whitening"], fields["baseline"]
+    treatments = fields["sensors"]["treatments"]
+    white, baseline = fields["whitening"], fields["baseline"]
     transformed = [j for j, t in enumerate(treatments) if 1 <= t <= 5]
     assert 5 in transformed
     u = row[transformed + [j for j, t in enumerate(treatments) if t == 0]]
-    for k, curve in enumerate(fields["curves"]):
+    for k, curve in enumerate(fields["transform"]):
         u[k] = np.interp(u[k], curve["x"], curve["y"])
     u = (u - white["centre"]) * white["scale"]
     basis = np.reshape(white["basis"]["values"], (-1, len(u)))
@@ -103,8 +104,20 @@ def test_trailing_bytes_are_refused(model):
 
 
 def test_a_newer_version_asks_for_an_upgrade(model):
-    with pytest.raises(InputError, match=r"version 2.*upgrade"):
-        Chart.from_bytes(sealed(model[:8] + struct.pack("<Q", 2) + model[16:]))
+    with pytest.raises(InputError, match=r"version 3.*upgrade"):
+        Chart.from_bytes(sealed(model[:8] + struct.pack("<Q", 3) + model[16:]))
+
+
+def section(tag, version=1, content=b""):
+    return struct.pack("<Q", len(tag)) + tag + struct.pack("<QQ", version, len(content)) + content
+
+
+def test_a_newer_part_asks_for_an_upgrade_and_is_never_passed_over(model):
+    with pytest.raises(InputError, match=r"'periscope'.*upgrade"):
+        Chart.from_bytes(sealed(model[:-4] + section(b"periscope") + model[-4:]))
+    known, newer = (section(b"metadata", version)[:-8] for version in (1, 2))
+    with pytest.raises(InputError, match=r"'metadata' has version 2.*upgrade"):
+        Chart.from_bytes(sealed(model.replace(known, newer)))
 
 
 def test_another_kind_of_file_is_refused_by_name(model, tmp_path):

@@ -1,23 +1,34 @@
 #include "glue.hpp"
+#include "model/sensors.hpp"
+#include "support/names.hpp"
 
 namespace hdspc::glue {
 namespace {
 
-/// Enumerations cross as integers; the Python layer has their names.
 template <class Enum>
-void enum_field(py::class_<Options>& cls, const char* name, Enum Options::* field) {
-  cls.def_property(
-      name, [field](const Options& o) { return static_cast<int>(o.*field); },
-      [field](Options& o, int value) { o.*field = static_cast<Enum>(value); });
+py::enum_<Enum> bind_enum(py::module_& module, const char* name) {
+  py::enum_<Enum> bound(module, name);
+  int number = 0;
+  for (const char* word : names_of(Enum{})) bound.value(word, static_cast<Enum>(number++));
+  return bound;
 }
 
 }  // namespace
 
 void register_options(py::module_& module) {
-  py::class_<Options> cls(module, "Options");
-  cls.def(py::init())
+  bind_enum<LimitKind>(module, "LimitKind");
+  bind_enum<TransformKind>(module, "TransformKind");
+  bind_enum<Treatment>(module, "Treatment")
+      .def_property_readonly("charted", &is_charted)
+      .def_property_readonly("transformed", &is_transformed);
+  module.def("detector_names", &detector_names);
+
+  py::class_<Options>(module, "Options")
+      .def(py::init())
       .def("validate", &Options::validate)
       .def_readwrite("alpha", &Options::alpha)
+      .def_readwrite("limit", &Options::limit)
+      .def_readwrite("transform", &Options::transform)
       .def_readwrite("robust", &Options::robust)
       .def_readwrite("learn", &Options::learn)
       .def_readwrite("detect", &Options::detect)
@@ -26,8 +37,6 @@ void register_options(py::module_& module) {
       .def_readwrite("seed", &Options::seed)
       .def_readwrite("threads", &Options::threads)
       .def_readwrite("refresh", &Options::refresh);
-  enum_field(cls, "limit", &Options::limit);
-  enum_field(cls, "transform", &Options::transform);
 
   py::class_<Labels>(module, "Labels")
       .def(py::init<std::vector<std::string>, bool, std::vector<std::string>>())

@@ -10,7 +10,7 @@ from hdspc._files import replace_atomically
 from hdspc._fitted import Fitted
 from hdspc._inputs import Sensor, read_history, read_parameters
 from hdspc._results import Diagnosis, Explanation, Floats, Phase1, Run, Signal
-from hdspc._settings import FIRED, real, to_keywords, to_options
+from hdspc._settings import detectors_in, real, to_keywords, to_options
 from hdspc._summary import describe
 
 if TYPE_CHECKING:
@@ -143,7 +143,7 @@ class Chart:
             return self.update(fitted.columns.row(row))
         z, p_value, bits, learned, moved = verdict
         names = fitted.names(moved) if moved else ()
-        return Signal(z, p_value, bits != 0, learned, FIRED[bits], names)
+        return Signal(z, p_value, bits != 0, learned, detectors_in(bits), names)
 
     def monitor(self, rows: Any, *, diagnose: bool = False) -> Run:
         """`update` row by row. After an error or Ctrl-C the chart is as it was before the call.

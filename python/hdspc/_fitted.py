@@ -8,17 +8,7 @@ from hdspc import _blas, _core
 from hdspc._checks import assumption_checks
 from hdspc._inputs import Matrix, Sensor, SensorIndex
 from hdspc._results import Diagnosis, Explanation, Phase1, Run
-from hdspc._settings import DETECTORS, FIRED, to_keywords
-
-# By the number of the core's Treatment.
-_TRANSFORMED = {
-    1: "skewed",
-    2: "heavy tails",
-    3: "light tails",
-    4: "normal scores requested",
-    5: "as a precaution, among many with long tails",
-}
-_SET_ASIDE = {6: "constant", 7: "nearly constant", 8: "mostly missing"}
+from hdspc._settings import DETECTOR_BITS, detectors_in, to_keywords
 
 
 class Fitted:
@@ -31,9 +21,12 @@ class Fitted:
         texts = labels.columns
         names: list[Sensor] = [int(text) if labels.integer else text for text in texts]
         pairs = list(zip(names or range(len(treatments)), treatments, strict=True))
-        self.set_aside = {name: _SET_ASIDE[t] for name, t in pairs if t in _SET_ASIDE}
-        self.transformed = {name: _TRANSFORMED[t] for name, t in pairs if t in _TRANSFORMED}
-        self.sensors = tuple(name for name, t in pairs if t not in _SET_ASIDE)
+        kinds = {number: _core.Treatment(number) for number in set(treatments)}
+        set_aside = {number: kind.name for number, kind in kinds.items() if not kind.charted}
+        transformed = {number: kind.name for number, kind in kinds.items() if kind.transformed}
+        self.set_aside = {name: set_aside[t] for name, t in pairs if t in set_aside}
+        self.transformed = {name: transformed[t] for name, t in pairs if t in transformed}
+        self.sensors = tuple(name for name, t in pairs if t not in set_aside)
         self.columns = SensorIndex([name for name, _ in pairs], optional=self.set_aside)
 
     def names(self, columns: list[int]) -> tuple[Sensor, ...]:
@@ -66,13 +59,13 @@ class Fitted:
         # The BLAS's own threads gain little on these sizes, and lose much on a busy machine.
         with _blas.single_threaded() if self._learns and len(rows) > 64 else nullcontext():
             z, p_value, bits, learned, moved, alarms = self.core.monitor(rows, diagnose)
-        detectors = FIRED[self.core.options().detect]
+        detectors = detectors_in(self.core.options().detect)
         return Run(
             z=z,
             p_value=p_value,
             alarm=np.not_equal(bits, 0),
             learned=learned,
-            fired={name: bits & (1 << DETECTORS.index(name)) != 0 for name in detectors},
+            fired={name: bits & DETECTOR_BITS[name] != 0 for name in detectors},
             moved={row: self.names(columns) for row, columns in moved.items()},
             explanations={alarm.row: self.explanation(alarm.explanation) for alarm in alarms},
             diagnoses={alarm.row: self.diagnosis(alarm.diagnosis) for alarm in alarms},

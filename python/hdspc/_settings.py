@@ -1,7 +1,8 @@
 """A chart's keywords, checked and turned into the core's options, and back."""
 
+import functools
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,15 @@ import numpy as np
 from hdspc import _core
 from hdspc._errors import InputError
 
-# In the order of the core's enumerations and bits.
-LIMITS = (
-    "calibrated",
-    "empirical",
-    "cornish-fisher",
-    "cornish-fisher-2",
-    "welch-satterthwaite",
-    "normal",
-)
-TRANSFORMS = ("auto", "normal-scores", "none")
-DETECTORS = ("shift", "drift", "spike")
+LIMITS = tuple(_core.LimitKind.__members__)
+TRANSFORMS = tuple(_core.TransformKind.__members__)
+DETECTOR_BITS = {name: bit for bit, name in _core.detector_names()}
+DETECTORS = tuple(DETECTOR_BITS)
 
-#: The names in each combination of detector bits.
-FIRED = tuple(tuple(d for k, d in enumerate(DETECTORS) if bits >> k & 1) for bits in range(8))
+
+@functools.cache
+def detectors_in(bits: int) -> tuple[str, ...]:
+    return tuple(name for name, bit in DETECTOR_BITS.items() if bits & bit)
 
 
 def whole(name: str, value: Any, least: int) -> int:
@@ -42,10 +38,10 @@ def real(name: str, value: Any) -> float:
         raise InputError(f"{name} is too large") from None
 
 
-def _choice(name: str, value: object, choices: tuple[str, ...]) -> int:
+def _choice(name: str, value: object, choices: Mapping[str, Any]) -> Any:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
-    return choices.index(value)
+    return choices[value]
 
 
 def _alpha(alpha: object, arl0: object) -> float:
@@ -61,11 +57,11 @@ def _alpha(alpha: object, arl0: object) -> float:
 def to_options(given: dict[str, Any]) -> _core.Options:
     options = _core.Options()
     options.alpha = _alpha(given["alpha"], given["arl0"])
-    options.limit = _choice("limit", given["limit"], LIMITS)
-    options.transform = _choice("transform", given["transform"], TRANSFORMS)
+    options.limit = _choice("limit", given["limit"], _core.LimitKind.__members__)
+    options.transform = _choice("transform", given["transform"], _core.TransformKind.__members__)
     detect = given["detect"]
     names = detect if isinstance(detect, Iterable) and not isinstance(detect, str) else (detect,)
-    options.detect = sum({1 << _choice("detect", name, DETECTORS) for name in names})
+    options.detect = sum({_choice("detect", name, DETECTOR_BITS) for name in names})
     for name in ("robust", "learn", "decorrelate"):
         if not isinstance(given[name], bool | np.bool_):
             raise TypeError(f"{name} must be True or False, not {given[name]!r}")
@@ -81,11 +77,11 @@ def to_options(given: dict[str, Any]) -> _core.Options:
 def to_keywords(options: _core.Options) -> dict[str, Any]:
     return {
         "alpha": options.alpha,
-        "limit": LIMITS[options.limit],
-        "transform": TRANSFORMS[options.transform],
+        "limit": options.limit.name,
+        "transform": options.transform.name,
         "robust": options.robust,
         "learn": options.learn,
-        "detect": FIRED[options.detect],
+        "detect": detectors_in(options.detect),
         "decorrelate": options.decorrelate,
         "starts": options.starts,
         "seed": options.seed,

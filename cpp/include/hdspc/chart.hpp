@@ -62,12 +62,17 @@ class Chart {
 
   std::size_t columns() const;
   bool learns() const;
+  bool remembers() const;  ///< Whether a score depends on the rows before, learning aside.
   double threshold() const;
   const Options& options() const;
   const Labels& labels() const;
   const Phase1& phase1() const;
   const std::vector<Treatment>& treatments() const;  ///< One a column.
   Summary summary() const;
+  std::uint64_t monitored() const;  ///< Rows passed to update or monitor since the fit.
+
+  const Metadata& metadata() const;
+  void set_metadata(Metadata metadata);  ///< Keys and values are UTF-8.
 
   /// For known parameters, the p x p correlation matrix; empty if fitted or independent.
   std::span<const double> known_correlation() const;

@@ -4,6 +4,9 @@
 #include <cstdint>
 #include <functional>
 #include <stdexcept>
+#include <string>
+#include <utility>
+#include <vector>
 
 namespace hdspc {
 
@@ -27,6 +30,9 @@ enum class TransformKind { automatic, normal_scores, none };
 
 /// Bits of `Options::detect` and `Signal::fired`.
 enum Detector : unsigned { kShift = 1, kDrift = 2, kSpike = 4 };
+
+/// The bit and the name of every detector.
+std::vector<std::pair<unsigned, std::string>> detector_names();
 
 struct Options {
   double alpha = 0.005;  ///< One over the in-control average run length.

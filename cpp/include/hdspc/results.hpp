@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -14,6 +15,9 @@ struct Labels {
   bool integer = true;               ///< The names are whole numbers, not text.
   std::vector<std::string> rows;     ///< One a history row, or empty.
 };
+
+/// Text that a program keeps in a model, by key. The chart saves it and never reads it.
+using Metadata = std::map<std::string, std::string>;
 
 /// The verdict on one row.
 struct Signal {
@@ -68,7 +72,7 @@ enum class Treatment {
   mostly_missing,   ///< Set aside.
 };
 
-/// The review of the history. It never changes after the fit.
+/// What the fit found in the history. It never changes after the fit.
 struct Phase1 {
   std::vector<double> z;             ///< One a history row.
   std::vector<std::uint8_t> kept;    ///< The rows that made the baseline.

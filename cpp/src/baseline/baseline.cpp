@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "kernels/kernels.hpp"
-#include "limits/limit.hpp"
 #include "support/linear_algebra.hpp"
 
 namespace hdspc {
@@ -87,11 +86,11 @@ Array Baseline::inverse_roots() const {
   return scale;
 }
 
-double Baseline::evenness() const { return even ? mean_term(sample_size()) : 0; }
+double Baseline::evenness() const { return even_weights ? mean_term(sample_size()) : 0; }
 
 void Baseline::set_weights() {
   weight.resize(size());
-  if (rows == 0) {
+  if (known()) {
     for (size_t j = 0; j < size(); ++j) weight[j] = 1 / squares[j];
   } else {
     kernels().weigh(size(), evenness(), {count.data(), mean.data(), squares.data(), weight.data()});
@@ -122,7 +121,7 @@ bool Baseline::refresh_traces(const Options& options) {
                              : sample_size() >= traces.rows * kGrowth && !scatter.behind();
     if (!due || !scatter.tracked) return false;
     coming = blank_traces();
-    job = scatter.start_traces(inverse_roots(), needs_fourth_trace(options.limit));
+    job = scatter.start_traces(inverse_roots(), Procedure::of(options.limit).fourth_trace);
     if (refresh == 0 && job->steps_left() > 2) {
       wait = job->steps_left();
       return false;

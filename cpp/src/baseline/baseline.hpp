@@ -3,10 +3,13 @@
 
 #include <optional>
 
+#include "baseline/procedure.hpp"
 #include "baseline/traces.hpp"
-#include "hdspc/options.hpp"
 
 namespace hdspc {
+
+/// The mean of (x - mean)^2 / variance for a new normal value, with both estimated from n values.
+inline double mean_term(double n) { return (1 - 1 / (n * n)) / (1 - 3 / n); }
 
 /// Q, as a matrix plus the rows whose outer products have yet to be added to it. While there are
 /// fewer rows than sensors, the rows are all there is.
@@ -29,6 +32,7 @@ struct Scatter {
   void settle(size_t p);
 
   void multiply(double factor);
+  void serialize(Archive& io);
 
   /// Whether a refresh would first have to add several blocks to the matrix.
   bool behind() const { return matrix.rows > 0 && !blocks.empty(); }
@@ -52,12 +56,13 @@ struct Baseline {
   std::uint64_t wait = 0;
   std::optional<TraceJob> job;
 
-  bool even = false;  // whether weights make up for a sensor's gaps; see Kernels::weigh
-  Array weight;       // follows from the above
+  bool even_weights = false;  // see Procedure
+  Array weight;               // follows from the above
 
+  bool known() const { return rows == 0; }
   size_t size() const { return mean.size(); }
-  double sample_size() const { return rows ? static_cast<double>(rows) : kInfinity; }
-  double variance(size_t j) const { return rows ? squares[j] / (count[j] - 1) : squares[j]; }
+  double sample_size() const { return known() ? kInfinity : static_cast<double>(rows); }
+  double variance(size_t j) const { return known() ? squares[j] : squares[j] / (count[j] - 1); }
   Array inverse_roots() const;
 
   void set_weights();
@@ -67,6 +72,11 @@ struct Baseline {
 
   /// Learns one row. Returns whether the traces changed.
   bool learn(const double* x, const Options& options);
+
+  void serialize(Archive& io);
+
+  /// Refuses a baseline from a file that does not fit p sensors.
+  void check(size_t p) const;
 
  private:
   double evenness() const;

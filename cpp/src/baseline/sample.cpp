@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "limits/limit.hpp"
 #include "support/row_reader.hpp"
 
 namespace hdspc {
@@ -80,7 +79,7 @@ void Sample::add_traces(Baseline& b, const Mask& kept, LimitKind kind, bool trac
   }
   b.fill = measure_fill(y, rows, b, workers);
   b.traces = b.blank_traces();
-  b.traces.r = power_sums(gram, needs_fourth_trace(kind), workers);
+  b.traces.r = power_sums(gram, Procedure::of(kind).fourth_trace, workers);
   if (!track) return;
 
   b.scatter.tracked = true;
@@ -103,7 +102,7 @@ void Sample::add_traces(Baseline& b, const Mask& kept, LimitKind kind, bool trac
 Baseline Sample::provisional(const Mask& kept, LimitKind kind, Workers& workers,
                              const Traces* known) const {
   Baseline baseline = moments(kept, true, workers);
-  baseline.even = !is_papers(kind);
+  baseline.even_weights = Procedure::of(kind).even_weights;
   baseline.set_weights();
   if (known) {
     baseline.traces = *known;
@@ -136,6 +135,30 @@ std::vector<Distance> Sample::distances(const Baseline& b, const Mask& left_out,
     }
   });
   return out;
+}
+
+std::vector<Distance> Sample::held_out_distances(const Baseline& baseline, const Mask& kept,
+                                                 Workers& workers) const {
+  const size_t count = held_out.columns;
+  std::vector<Distance> total = distances(baseline, kept, count, workers);
+  const Array zero(count, 0.0);
+  Array evenness(count);
+  for (size_t j = 0; j < count; ++j) evenness[j] = baseline.weight[j] * baseline.variance(j);
+  for (size_t i = 0; count > 0 && i < total.size(); ++i) {
+    Distance part;
+    kernels().f64.by_rows(held_out[i], 0, 1, zero.data(), evenness.data(), count, &part);
+    total[i] = {total[i].sum + part.sum, total[i].present + part.present};
+  }
+  return total;
+}
+
+void Sample::adopt_held_out(const Baseline& b, const Mask& kept) {
+  for (const size_t i : where(kept)) {
+    for (size_t j = 0; j < held_out.columns; ++j) {
+      y[i][j] = b.mean[j] + std::sqrt(b.variance(j)) * held_out[i][j];
+    }
+  }
+  held_out = {};
 }
 
 void Sample::profile(size_t count, Workers& workers) {

@@ -1,10 +1,10 @@
-// tr(R^2), tr(R^3) and tr(R^4), through the smaller Gram matrix.
+// The matrix traces tr(R^2), tr(R^3) and tr(R^4), through the smaller Gram matrix.
 #pragma once
 
 #include <array>
 #include <memory>
 
-#include "support/memory.hpp"
+#include "support/archive.hpp"
 #include "support/workers.hpp"
 
 namespace hdspc {
@@ -24,6 +24,8 @@ struct Traces {
   double rows = kInfinity;  // infinite for known parameters
   double present = 1;       // the share of cells that are not missing
   Fill fill;
+
+  void serialize(Archive& io) { io(r, rows, present, fill.sums); }
 };
 
 /// The lower triangle of y's Gram matrix, between its rows or its columns, whichever are fewer.

@@ -145,9 +145,7 @@ struct Simulation {
     std::optional<Chart> own;
     if (!start) own = fit(source, ~seed);
     const Chart& chart = own ? *own : *start;
-    if (!chart.learns() && !(chart.options().detect & kDrift)) {
-      return run_stateless(chart, source);
-    }
+    if (!chart.learns() && !chart.remembers()) return run_stateless(chart, source);
     if (!own) own = *start;
     source.until(e.tau, e.mean, workers, [&](auto row) { return own->update(row), false; });
     return source.until(e.max_length, faulty, workers,

@@ -24,7 +24,7 @@ struct Moments {  // per sensor, updated in place
   double *count, *mean, *squares, *weight;
 };
 
-struct Ewma {  // per sensor; see Drift in detectors.hpp
+struct Ewma {  // per sensor; see detectors/drift.cpp
   double *level, *variance, *covariance;
 };
 

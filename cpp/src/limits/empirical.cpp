@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 
-#include "phase1/reweight.hpp"
 #include "support/distributions.hpp"
 
 namespace hdspc {
@@ -26,19 +26,19 @@ double along(const Array& from, const Array& to, double value) {
 RankMap RankMap::learn(const std::vector<double>& z, const Mask& trusted, double alpha) {
   const bool few = few_rejected(trusted);
   std::vector<double> sorted;
-  double gross = 0;
+  double outliers = 0;
   for (size_t i = 0; i < z.size(); ++i) {
-    if (std::isfinite(z[i]) && (trusted[i] || (few && z[i] < kGross))) {
+    if (std::isfinite(z[i]) && (trusted[i] || (few && z[i] < kOutlierScore))) {
       sorted.push_back(z[i]);
     } else {
-      gross += few;
+      outliers += few;
     }
   }
   std::ranges::sort(sorted);
-  // Rare gross rows will recur and alarm, so they use up to half of alpha. They never set the
+  // Rare outliers will recur and alarm, so they use up to half of alpha. They never set the
   // limit itself: one of them would blind the chart.
-  const double n = sorted.size() + gross + 1;
-  const double spent = std::clamp(alpha * n - 1, 0.0, std::min(gross, alpha * n / 2));
+  const double n = sorted.size() + outliers + 1;
+  const double spent = std::clamp(alpha * n - 1, 0.0, std::min(outliers, alpha * n / 2));
   RankMap map;
   for (size_t i = sorted.size(); i-- > 0;) {
     const double score = normal_score((sorted.size() - i + spent) / n);
@@ -50,6 +50,14 @@ RankMap RankMap::learn(const std::vector<double>& z, const Mask& trusted, double
   std::ranges::reverse(map.from);
   std::ranges::reverse(map.to);
   return map;
+}
+
+void RankMap::serialize(Archive& io) {
+  io(from, to);
+  const auto rising = [&](const Array& a) {
+    return within(a, to.size()) && std::ranges::adjacent_find(a, std::greater_equal{}) == a.end();
+  };
+  require(rising(from) && rising(to), "empirical limit");
 }
 
 double RankMap::operator()(double z) const { return from.empty() ? z : along(from, to, z); }

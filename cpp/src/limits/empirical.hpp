@@ -3,13 +3,18 @@
 
 #include <vector>
 
-#include "support/memory.hpp"
+#include "support/archive.hpp"
 
 namespace hdspc {
 
+/// Whether the rejected rows are so few that they may be the process's own tail, and not an event.
+inline bool few_rejected(const Mask& kept) {
+  return 20 * (kept.size() - where(kept).size()) <= kept.size();
+}
+
 struct RankMap {
   /// A calibrated z above this is no tail of a steady process.
-  static constexpr double kGross = 10;
+  static constexpr double kOutlierScore = 10;
 
   Array from, to;  // both ascending; empty for the identity
 
@@ -18,6 +23,8 @@ struct RankMap {
 
   double operator()(double z) const;
   double inverse(double score) const;
+
+  void serialize(Archive& io);
 };
 
 }  // namespace hdspc

@@ -43,11 +43,12 @@ Spectrum Spectrum::estimate(LimitKind kind, const Traces& traces, size_t sensors
   // Gaps that come in blocks make rows unequal, which adds to the noise in R. Both are 1 otherwise.
   const auto [g1, g2, g3] = traces.fill.sums;
   const double f2 = g2 * m / (g1 * g1), f3 = g3 * m * m / (g1 * g1 * g1);
-  const double n = is_papers(kind) ? m : m - 1, g = p / n;
+  const bool papers = Procedure::of(kind).papers_formulas;
+  const double n = papers ? m : m - 1, g = p / n;
   double t2 = r2 - (f2 * p - (1 / traces.present - 1)) * g;
   double t3 = r3 - 3 * f2 * g * r2 + (3 * f2 * f2 - f3) * g * g * p;
   const double t4 = r4 - 4 * g * r3 - 2 * r2 * r2 / n + 10 * g * g * r2 - 5 * g * g * g * p;
-  if (!is_papers(kind)) {
+  if (!papers) {
     t2 = p + (t2 + g - p) * (n + 2) / (n - 1);
     t3 *= n * n * n * n / ((n - 1) * (n + 4) * (n * n - 4));
   }
@@ -71,19 +72,41 @@ Spectrum Spectrum::part(double q) const {
   return rescaled(*this, q, pairs, pairs * pairs * p / q);
 }
 
-Limit::Limit(const Law& law) : law_(law) { is_papers(law.kind) ? set_papers() : set_calibrated(); }
+void Calibration::serialize(Archive& io, Version) { io(excess, spread, skew, least_t2, least_t3); }
+
+void Calibration::check(double rows) const {
+  require(std::abs(excess) < 1e100 && 1 + excess / rows > 0 &&
+              within({{spread, skew}}, 2, 1e-9, 1e100) && within({{least_t2, least_t3}}, 2, 0),
+          "calibration");
+}
+
+DistanceModel distance_model(const Baseline& baseline, LimitKind kind, double alpha,
+                             const Calibration& calibration) {
+  Spectrum spectrum = Spectrum::estimate(kind, baseline.traces, baseline.size());
+  if (calibration.least_t2 > spectrum.t2) {
+    spectrum = Spectrum::clamped(spectrum.p, calibration.least_t2,
+                                 std::max(spectrum.t3, calibration.least_t3), spectrum.t4);
+  }
+  return {
+      kind,       spectrum, baseline.sample_size(), baseline.traces.present, normal_score(alpha),
+      calibration};
+}
+
+Limit::Limit(const DistanceModel& model) : model_(model) {
+  papers() ? set_papers() : set_calibrated();
+}
 
 void Limit::set_papers() {
-  const auto [p, t2, t3, t4] = law_.spectrum;
-  correction_ = 1 + 2 * p / (law_.rows * std::sqrt(t2));
+  const auto [p, t2, t3, t4] = model_.spectrum;
+  correction_ = 1 + 2 * p / (model_.rows * std::sqrt(t2));
   kappa_ = {p, 2 * correction_ * t2, 8 * t3};
   shape_ = p * p / kappa_[1];
   slope_ = 1 / std::sqrt(kappa_[1]);
-  const double z = law_.level;
-  if (law_.kind == LimitKind::cornish_fisher || law_.kind == LimitKind::cornish_fisher_2) {
+  const double z = model_.level;
+  if (model_.kind == LimitKind::cornish_fisher || model_.kind == LimitKind::cornish_fisher_2) {
     skew_term_ = 4 * t3 * (z * z - 1) / (3 * 2 * t2 * std::sqrt(2 * t2));
   }
-  if (law_.kind == LimitKind::cornish_fisher_2) {
+  if (model_.kind == LimitKind::cornish_fisher_2) {
     skew_term_ += t4 * z * (z * z - 3) / (2 * t2 * t2) +
                   2 * t3 * t3 * z * (5 - 2 * z * z) / (9 * t2 * t2 * t2);
   }
@@ -92,11 +115,11 @@ void Limit::set_papers() {
 // Each term of the distance is a multiple of F(1, dof). Relative to its mean, its second and third
 // cumulants are v and w, which tend to the 2 and 8 of a chi-square.
 void Limit::set_calibrated() {
-  const Calibration& c = law_.calibration;
-  const double r = 1 / std::max(law_.rows * law_.present - 1, kLeastDof);
+  const Calibration& c = model_.calibration;
+  const double r = 1 / std::max(model_.rows * model_.present - 1, kLeastDof);
   const double v = 2 * (1 - r) / (1 - 4 * r), w = 4 * v / (1 - 6 * r);
-  const double e = mean_term(law_.rows) * (1 + c.excess / law_.rows);
-  const Spectrum& s = law_.spectrum;
+  const double e = mean_term(model_.rows) * (1 + c.excess / model_.rows);
+  const Spectrum& s = model_.spectrum;
   // When a few strong factors carry the variance, a history that happens to understate them gives
   // both small variances and small traces. This allowance for that was set by simulation.
   const double wider =
@@ -132,30 +155,30 @@ double Limit::saddlepoint(double excess) const {
 }
 
 double Limit::complete_z(double distance) const {
-  if (law_.kind == LimitKind::welch_satterthwaite) {
+  if (model_.kind == LimitKind::welch_satterthwaite) {
     return gamma_score(shape_, distance * shape_ / kappa_[0]);
   }
   const double excess = (distance - kappa_[0]) * slope_;
-  if (is_papers(law_.kind)) return excess - skew_term_;
+  if (papers()) return excess - skew_term_;
   if (!(excess < 1e300)) return kInfinity;
   if (excess >= kLowEnd - 1) return saddlepoint(excess);
   const double below = (excess - (kLowEnd - 1)) / slope_;
-  return saddlepoint(kLowEnd - 1) + below / std::sqrt(2 * law_.spectrum.p);
+  return saddlepoint(kLowEnd - 1) + below / std::sqrt(2 * model_.spectrum.p);
 }
 
 double Limit::z(Distance distance) const {
-  const auto p = static_cast<size_t>(law_.spectrum.p);
+  const auto p = static_cast<size_t>(model_.spectrum.p);
   if (distance.present == p) return complete_z(distance.sum);
   if (!is_enough(distance.present, p)) return distance.sum >= kWild ? kInfinity : kNaN;
-  Law partial = law_;
-  partial.spectrum = law_.spectrum.part(static_cast<double>(distance.present));
+  DistanceModel partial = model_;
+  partial.spectrum = model_.spectrum.part(static_cast<double>(distance.present));
   return Limit(partial).complete_z(distance.sum);
 }
 
 void Limit::z(const double* sum, const double* missing, size_t n, double* __restrict out) const {
-  const auto p = static_cast<size_t>(law_.spectrum.p);
+  const auto p = static_cast<size_t>(model_.spectrum.p);
   const auto excess = [&](size_t i) { return (sum[i] - kappa_[0]) * slope_; };
-  const bool calibrated = !is_papers(law_.kind);
+  const bool calibrated = !papers();
   if (calibrated) {
     for (size_t i = 0; i < n; ++i) out[i] = near_mean(excess(i));  // no branch, so in vectors
   }

@@ -1,24 +1,14 @@
 // From a distance to a normal score z: the paper's four limits and the calibrated one.
 #pragma once
 
-#include "baseline/traces.hpp"
+#include "baseline/baseline.hpp"
 #include "hdspc/options.hpp"
 #include "kernels/kernels.hpp"
 
 namespace hdspc {
 
-inline bool is_papers(LimitKind kind) {
-  return kind != LimitKind::calibrated && kind != LimitKind::empirical;
-}
-
-/// Whether a limit reads tr(R^4), which costs more than the other two traces together.
-inline bool needs_fourth_trace(LimitKind kind) { return kind == LimitKind::cornish_fisher_2; }
-
 /// A row is scored when it has at least a quarter of the charted sensors.
 inline bool is_enough(size_t present, size_t p) { return 4 * present >= p; }
-
-/// The mean of (x - mean)^2 / variance for a new normal value, with both estimated from n values.
-inline double mean_term(double n) { return (1 - 1 / (n * n)) / (1 - 3 / n); }
 
 /// Estimates of tr(rho^k) for p sensors.
 struct Spectrum {
@@ -40,10 +30,16 @@ struct Calibration {
   double spread = 1;  // factors on the second
   double skew = 1;    // and third cumulants
   double least_t2 = 0, least_t3 = 0;  // see Whitening::folds
+
+  static constexpr Version kVersion = 1;
+  void serialize(Archive& io, Version version);
+
+  /// Refuses values from a file that do not suit a baseline of so many rows.
+  void check(double rows) const;
 };
 
-/// What the law of a distance depends on.
-struct Law {
+/// What the distribution of a distance depends on.
+struct DistanceModel {
   LimitKind kind = LimitKind::calibrated;
   Spectrum spectrum;
   double rows = kInfinity;  // in the baseline
@@ -52,10 +48,14 @@ struct Law {
   Calibration calibration;
 };
 
+/// That of a new row's distance from a baseline.
+DistanceModel distance_model(const Baseline& baseline, LimitKind kind, double alpha,
+                             const Calibration& = {});
+
 class Limit {
  public:
   Limit() = default;
-  explicit Limit(const Law& law);
+  explicit Limit(const DistanceModel& model);
 
   /// NaN if too few sensors are present.
   double z(Distance distance) const;
@@ -66,7 +66,7 @@ class Limit {
   /// The distance of a complete row that has this z.
   double distance_at(double z) const;
 
-  const Law& law() const { return law_; }
+  const DistanceModel& model() const { return model_; }
   const PowerSums& cumulants() const { return kappa_; }
   double correction() const { return correction_; }
   double skew_term() const { return skew_term_; }
@@ -75,13 +75,14 @@ class Limit {
   double dof() const { return 2 * shape_; }
 
  private:
+  bool papers() const { return Procedure::of(model_.kind).papers_formulas; }
   void set_papers();
   void set_calibrated();
   double complete_z(double distance) const;
   double near_mean(double excess) const;
   double saddlepoint(double excess) const;
 
-  Law law_;
+  DistanceModel model_;
   PowerSums kappa_{};
   double correction_ = 1, skew_term_ = 0;
   double shape_ = 1, root_shape_ = 1, inverse_root_shape_ = 1, slope_ = 1;

@@ -31,8 +31,8 @@ void measure_assumptions(const Sample& sample, const Mask& kept, const Baseline&
   });
   phase1.autocorrelation = std::accumulate(lagged.begin(), lagged.end(), 0.0) / p + 1 / n;
 
-  Law law = law_of(baseline, LimitKind::calibrated, 0.5);
-  const Spectrum s = law.spectrum;
+  DistanceModel model = distance_model(baseline, LimitKind::calibrated, 0.5);
+  const Spectrum s = model.spectrum;
   // t3 / t2 is close to the largest eigenvalue when one dominates, and is 1 when none does.
   phase1.factor_share = (s.t3 / s.t2 - 1) / s.p;
 
@@ -40,8 +40,8 @@ void measure_assumptions(const Sample& sample, const Mask& kept, const Baseline&
   const double early = static_cast<double>(rows.size() / 2);
   const double contrast =
       std::accumulate(halves.begin(), halves.end(), 0.0) * (n - 1) * n / (early * (n - early));
-  law.rows = kInfinity;
-  phase1.drift_z = Limit(law).z({contrast, p});
+  model.rows = kInfinity;
+  phase1.drift_z = Limit(model).z({contrast, p});
   phase1.drift_size = std::sqrt(std::max(contrast / p - 1, 0.0) * n / (early * (n - early)));
 }
 

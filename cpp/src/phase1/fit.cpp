@@ -1,97 +1,48 @@
 // Phase I, from the history to the model.
-#include <bit>
+#include "phase1/fit.hpp"
+
 #include <cmath>
 
 #include "phase1/assumptions.hpp"
-#include "phase1/intake.hpp"
-#include "phase1/transform.hpp"
+#include "phase1/calibrate.hpp"
+#include "phase1/core_rows.hpp"
+#include "phase1/replay.hpp"
 
 namespace hdspc {
 namespace {
 
-/// A row that its own transform would score above this, had it been held out, is not learned from,
-/// except in a spiky plant.
-constexpr double kStray = 10;
-
 class Fit {
  public:
-  Fit(const Rows& history, Model& model, Workers& workers)
-      : model_(model),
-        options_(model.options),
+  Fit(const Rows& history, Design& design, Model& model, Workers& workers)
+      : design_(design),
+        model_(model),
+        options_(design.options),
+        procedure_(Procedure::of(options_.limit)),
         workers_(workers),
-        intake_(history, model.options, model.labels, workers) {}
+        intake_(history, options_, design.labels, workers),
+        core_(find_core_rows(intake_, options_, workers)) {}
 
   void run() {
-    while (!choose_rows_and_transforms()) {
-    }
     if (options_.limit == LimitKind::empirical) require_rows_for_ranks();
+    design_.treatments = intake_.treatments;
+    design_.watches = intake_.watches();
+    if (core_.transform) design_.stages.push_back(core_.transform);
     estimate();
-    Phase1 phase1;
-    measure_assumptions(data_.sample, review_.kept, model_.baseline, phase1, workers_);
+    measure_assumptions(sample_, kept_, model_.baseline, design_.phase1, workers_);
     if (options_.decorrelate) decorrelate();
-    if (is_papers(options_.limit) && options_.robust) undo_trimming(model_.baseline, options_);
+    if (procedure_.one_step_phase1 && options_.robust) undo_trimming(model_.baseline, options_);
 
-    model_.treatments = intake_.treatments;
-    model_.watches = intake_.watches();
-    model_.curves = data_.curves;
-    if (options_.decorrelate) data_.curves.clear();  // its rows are held out already
+    design_.detectors = make_detectors(options_.detect);
+    design_.complete();
+    for (const auto& detector : design_.detectors) {
+      detector->fit({sample_, kept_, design_.n_transformed()});
+    }
+    model_.start_stream();
     model_.complete();
-    record(score_history(), std::move(phase1));
+    record(procedure_.one_step_phase1 ? score_in_sample() : calibrate_and_score());
   }
 
  private:
-  /// Returns false if a sensor had to be set aside, after which everything is chosen again.
-  bool choose_rows_and_transforms() {
-    intake_.choose_rows();
-    std::vector<size_t> columns = chart_order(intake_.treatments);
-    Sample raw = intake_.sample(columns);
-    TransformPlan plan{std::vector(columns.size(), Treatment::plain), {}};
-    if (options_.transform != TransformKind::none) plan = plan_transforms(raw, options_, workers_);
-
-    std::vector<Treatment> treatments = intake_.treatments;
-    std::vector<Tail> tails;
-    for (size_t k = 0; k < columns.size(); ++k) {
-      treatments[columns[k]] = plan.treatments[k];
-      if (plan.treatments[k] != Treatment::plain) tails.push_back(plan.tail(k));
-    }
-    review_ = std::move(plan.review);
-    if (tails.empty()) {
-      data_ = {std::move(raw), {}, {}};
-    } else {
-      columns = chart_order(treatments);
-      raw = intake_.sample(columns);
-      learn_transforms(raw, tails);
-    }
-    if (is_papers(options_.limit) || options_.transform == TransformKind::none) {
-      review_ = Review::of(data_.sample, options_, workers_);
-    }
-    if (intake_.drop_undetermined(tails.empty() ? data_.sample : raw, columns, review_.kept)) {
-      return false;
-    }
-    intake_.treatments = std::move(treatments);
-    return true;
-  }
-
-  /// Ranks hide how far out a reading is. So the rows are judged once more under the transforms
-  /// themselves, which are learned again if that changes the kept set.
-  void learn_transforms(const Sample& raw, const std::vector<Tail>& tails) {
-    Mask& kept = review_.kept;
-    data_ = Transformed::of(raw, tails, kept, workers_);
-    if (!options_.robust) return;
-    const Baseline baseline = data_.sample.provisional(kept, LimitKind::calibrated, workers_);
-    const auto distances = data_.distances(baseline, kept, workers_);
-    const Calibration calibration = data_.calibrate(baseline, kept, distances);
-    const std::vector<double> z = held_out_scores(
-        distances, kept, law_of(baseline, LimitKind::calibrated, options_.alpha, calibration));
-    const double level = trimming_level(options_.alpha, kept.size());
-    Mask next(kept.size());
-    const double stray = tails[0] >= Tail::flat ? kInfinity : kStray;
-    for (size_t i = 0; i < kept.size(); ++i) next[i] = z[i] <= (kept[i] ? stray : level);
-    if (next == kept || where(next).size() < where(review_.subset).size()) return;
-    kept = std::move(next);
-    data_ = Transformed::of(raw, tails, kept, workers_);
-  }
-
   void require_rows_for_ranks() const {
     const auto needed = static_cast<size_t>(std::ceil(1 / options_.alpha - 1 - 1e-9));
     if (intake_.rows.size() >= needed) return;
@@ -103,130 +54,115 @@ class Fit {
 
   void estimate() {
     Baseline& baseline = model_.baseline;
-    baseline = data_.sample.moments(review_.kept, false, workers_);
-    data_.sample.add_traces(baseline, review_.kept, options_.limit, options_.learn, workers_);
-  }
-
-  /// Puts held-out values in place of the transformed ones, on the baseline's scale.
-  void use_held_out_scores() {
-    const Baseline& b = model_.baseline;
-    for (const size_t i : where(review_.kept)) {
-      for (size_t j = 0; j < data_.curves.size(); ++j) {
-        data_.sample.y[i][j] = b.mean[j] + std::sqrt(b.variance(j)) * data_.held_out[i][j];
-      }
-    }
+    baseline = sample_.moments(kept_, false, workers_);
+    sample_.add_traces(baseline, kept_, options_.limit, options_.learn, workers_);
   }
 
   void decorrelate() {
-    use_held_out_scores();
-    model_.whitening = Whitening::learn(data_.sample, review_.kept, workers_);
+    sample_.adopt_held_out(model_.baseline, kept_);
+    design_.stages.emplace_back(std::make_shared<Whitening>())->fit(sample_, kept_, workers_);
     estimate();
 
-    const auto folds = Whitening::folds(review_.kept);
+    const auto folds = Whitening::folds(kept_);
     const size_t size = std::ranges::min(folds, {}, &std::vector<size_t>::size).size();
     if (size < 5) return;
     Traces pooled{{}, static_cast<double>(size), 0, {}};
     for (const auto& fold : folds) {
-      Mask rows(review_.kept.size(), 0);
+      Mask rows(kept_.size(), 0);
       for (size_t k = 0; k < size; ++k) rows[fold[k]] = 1;
-      const Traces own = data_.sample.provisional(rows, LimitKind::calibrated, workers_).traces;
+      const Traces own = sample_.provisional(rows, LimitKind::calibrated, workers_).traces;
       pooled.present += own.present / folds.size();
       for (size_t k = 0; k < 3; ++k) {
         pooled.r[k] += own.r[k] / folds.size();
         pooled.fill.sums[k] += own.fill.sums[k] / folds.size();
       }
     }
-    const Spectrum within =
-        Spectrum::estimate(LimitKind::calibrated, pooled, data_.sample.y.columns);
-    model_.detectors.calibration = {.least_t2 = within.t2, .least_t3 = within.t3};
+    const Spectrum within = Spectrum::estimate(LimitKind::calibrated, pooled, sample_.y.columns);
+    design_.calibration = {.least_t2 = within.t2, .least_t3 = within.t3};
   }
 
-  /// The z of each usable row. Calibrates the detectors on the way.
-  std::vector<double> score_history() {
+  /// The z of each usable row, as the paper has it.
+  std::vector<double> score_in_sample() const {
     const Baseline& baseline = model_.baseline;
-    Detectors& detectors = model_.detectors;
-    const Mask& kept = review_.kept;
+    const Limit limit(
+        distance_model(baseline, options_.limit, options_.alpha, design_.calibration));
     std::vector<double> z;
-    if (is_papers(options_.limit)) {
-      const Limit limit(law_of(baseline, options_.limit, options_.alpha, detectors.calibration));
-      for (const Distance& d : data_.sample.distances(baseline, {}, 0, workers_)) {
-        z.push_back(limit.z(d));
-      }
-      return z;
-    }
-    const auto distances = data_.distances(baseline, kept, workers_);
-    if (!data_.curves.empty()) detectors.calibration = data_.calibrate(baseline, kept, distances);
-    detectors.configure(options_, baseline, model_.curves.size());
-    z = held_out_scores(distances, kept, detectors.limit().law());
-    if (options_.limit == LimitKind::empirical) {
-      const double share = options_.alpha / std::popcount(options_.detect);
-      if (!detectors.shift_only()) rank_other_statistics(distances, share);
-      Mask trusted = kept;
-      for (size_t i = 0; options_.robust && i < z.size(); ++i) trusted[i] &= z[i] < RankMap::kGross;
-      detectors.maps[kRowSum] = RankMap::learn(z, trusted, share);
-      for (double& value : z) value = detectors.maps[kRowSum](value);
-    }
+    for (const Distance& d : sample_.distances(baseline, {}, 0, workers_)) z.push_back(limit.z(d));
     return z;
   }
 
-  /// Replays the kept rows, each as if it were new, through "spike" and "drift".
-  void rank_other_statistics(const std::vector<Distance>& distances, double share) {
-    Baseline b;  // the same moments, with a mean that has no error: the rows were centred on it
-    b.mean = model_.baseline.mean;
-    b.weight = model_.baseline.weight;
-    b.count.assign(b.size(), kInfinity);
-    use_held_out_scores();
-    Detectors& detectors = model_.detectors;
-    Drift drift, next;
-    drift.restart(b.size());
-    std::array<std::vector<double>, kStatistics> series;
-    for (const size_t i : where(review_.kept)) {
-      workers_.check();
-      double* x = data_.sample.y[i];
-      for (size_t j = data_.curves.size(); j < b.size(); ++j) {
-        const double n = model_.baseline.count[j], d = x[j] - b.mean[j];
-        const double rest = 1 - n / (n - 1) * d * d / model_.baseline.squares[j];
-        x[j] = b.mean[j] + d * n / (n - 1) / std::sqrt(std::max(rest, 1e-6) * (n - 1) / (n - 2));
-      }
-      Scores scores{};
-      scores[kRowLargest] = detectors.row_largest(x, b, distances[i].present);
-      if (options_.detect & kDrift) detectors.ewma_scores(x, b, drift, next, scores);
-      std::swap(drift, next);
-      for (size_t k = kRowLargest; k < kStatistics; ++k) series[k].push_back(scores[k]);
+  /// The z of each usable row, held out. Calibrates the limits on the way.
+  std::vector<double> calibrate_and_score() {
+    const Baseline& baseline = model_.baseline;
+    const auto distances = sample_.held_out_distances(baseline, kept_, workers_);
+    if (sample_.held_out.columns > 0) {
+      design_.calibration = calibrate(sample_, baseline, kept_, distances);
+      model_.complete();
     }
-    for (size_t k = kRowLargest; k < kStatistics; ++k) {
-      detectors.maps[k] = RankMap::learn(series[k], Mask(series[k].size(), 1), share);
+    std::vector<double> z = held_out_scores(distances, kept_, model_.limits.row.model());
+    if (options_.limit == LimitKind::empirical) rank_scores(z);
+    return z;
+  }
+
+  /// Gives each statistic the map from its score to its rank in the history, and maps `z`.
+  void rank_scores(std::vector<double>& z) {
+    Mask trusted = kept_;
+    for (size_t i = 0; options_.robust && i < z.size(); ++i) {
+      trusted[i] &= z[i] < RankMap::kOutlierScore;
+    }
+    const RankMap of_distance = RankMap::learn(z, trusted, alpha_share(design_, 1));
+    for (double& value : z) value = of_distance(value);
+
+    Replay replay;
+    if (options_.detect != kShift) replay = replay_held_out(model_, sample_, kept_, workers_);
+    for (size_t d = 0; d < design_.detectors.size(); ++d) {
+      RowDetector& detector = *design_.detectors[d];
+      if (detector.bit == kShift) {
+        detector.maps[0] = of_distance;
+        continue;
+      }
+      for (size_t k = 0; k < detector.statistics(); ++k) {
+        std::vector<double> series;
+        for (const Scores& scores : replay[d]) series.push_back(scores[k]);
+        detector.maps[k] =
+            RankMap::learn(series, Mask(series.size(), 1), alpha_share(design_, detector.weight()));
+      }
     }
   }
 
-  void record(const std::vector<double>& z, Phase1 phase1) {
+  void record(const std::vector<double>& z) {
+    Phase1& phase1 = design_.phase1;
     phase1.z = intake_.z;
     phase1.kept = phase1.subset = Mask(phase1.z.size(), 0);
     for (size_t k = 0; k < z.size(); ++k) {
       const size_t i = intake_.rows[k];
       phase1.z[i] = z[k];
-      phase1.kept[i] = review_.kept[k];
-      phase1.subset[i] = review_.subset[k];
+      phase1.kept[i] = kept_[k];
+      phase1.subset[i] = core_.choice.subset[k];
     }
-    model_.phase1 = std::make_shared<const Phase1>(std::move(phase1));
   }
 
+  Design& design_;
   Model& model_;
   const Options& options_;
+  Procedure procedure_;
   Workers& workers_;
   Intake intake_;
-  Transformed data_;
-  Review review_;
+  CoreRows core_;
+  Sample& sample_ = core_.sample;
+  const Mask& kept_ = core_.choice.kept;
 };
 
 }  // namespace
 
 Model fit_model(const Rows& history, const Options& options, Labels labels, const Poll& poll) {
+  const auto design = std::make_shared<Design>();
+  design->options = options;
+  design->labels = std::move(labels);
   Model model;
-  model.options = options;
-  model.labels = std::move(labels);
+  model.design = design;
   Workers workers(options.threads, poll);
-  Fit(history, model, workers).run();
+  Fit(history, *design, model, workers).run();
   return model;
 }
 

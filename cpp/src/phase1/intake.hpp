@@ -1,7 +1,8 @@
 // From a caller's history to the sample that Phase I works on.
 #pragma once
 
-#include "model/model.hpp"
+#include "baseline/sample.hpp"
+#include "model/sensors.hpp"
 
 namespace hdspc {
 

@@ -1,7 +1,7 @@
 // The model for known parameters.
 #include <cmath>
 
-#include "model/model.hpp"
+#include "phase1/fit.hpp"
 #include "support/linear_algebra.hpp"
 
 namespace hdspc {
@@ -46,9 +46,9 @@ Model known_model(std::span<const double> mean, std::span<const double> covarian
     throw InputError("the empirical limit and normal scores are learned from a history: use fit");
   }
   Model model;
-  model.options = options;
-
-  model.treatments.assign(p, Treatment::plain);
+  const auto design = std::make_shared<Design>();
+  design->options = options;
+  design->treatments.assign(p, Treatment::plain);
   Baseline& b = model.baseline;
   b.count.assign(p, kInfinity);
   b.mean.assign(mean.begin(), mean.end());
@@ -60,17 +60,22 @@ Model known_model(std::span<const double> mean, std::span<const double> covarian
   }
   b.traces.r.fill(static_cast<double>(p));
   if (Matrix rho = correlation_of(covariance, b.squares, labels); rho.rows > 0) {
-    model.correlation = std::make_shared<const Array>(rho.values);
+    design->correlation = rho.values;
     if (options.decorrelate) {
-      model.whitening = Whitening::exact(b.mean, b.squares, std::move(rho));
+      design->stages = {
+          std::make_shared<Whitening>(Whitening::exact(b.mean, b.squares, std::move(rho)))};
       b.mean.assign(p, 0.0);
       b.squares.assign(p, 1.0);
     } else {
       Workers workers(1);
-      b.traces.r = power_sums(rho, needs_fourth_trace(options.limit), workers);
+      b.traces.r = power_sums(rho, Procedure::of(options.limit).fourth_trace, workers);
     }
   }
-  model.labels = std::move(labels);
+  design->labels = std::move(labels);
+  design->detectors = make_detectors(options.detect);
+  design->complete();
+  model.design = design;
+  model.start_stream();
   model.complete();
   return model;
 }

@@ -37,10 +37,10 @@ Mask reweight_once(const Sample& sample, const Mask& subset, size_t h, const Opt
   const Baseline baseline = sample.provisional(subset, options.limit, workers);
   std::vector<Distance> distances = sample.distances(baseline, {}, 0, workers);
   rescale(distances, 1);
-  const Limit limit(law_of(baseline, options.limit, options.alpha / 2));
+  const Limit limit(distance_model(baseline, options.limit, options.alpha / 2));
   std::vector<double> z;
   for (const Distance& d : distances) z.push_back(limit.z(d));
-  return accept(z, limit.law().level, h);
+  return accept(z, limit.model().level, h);
 }
 
 Mask reweight_until_stable(const Sample& sample, Mask kept, size_t h, const Options& options,
@@ -56,10 +56,10 @@ Mask reweight_until_stable(const Sample& sample, Mask kept, size_t h, const Opti
     const Baseline baseline =
         sample.provisional(kept, options.limit, workers, close ? &traces : nullptr);
     if (!close) traced = kept, traces = baseline.traces;
-    const Law law = law_of(baseline, options.limit, options.alpha);
+    const DistanceModel model = distance_model(baseline, options.limit, options.alpha);
     std::vector<Distance> distances = sample.distances(baseline, kept, 0, workers);
-    if (round == 0) rescale(distances, Limit(law).distance_at(0) / law.spectrum.p);
-    Mask next = accept(held_out_scores(distances, kept, law), level, h);
+    if (round == 0) rescale(distances, Limit(model).distance_at(0) / model.spectrum.p);
+    Mask next = accept(held_out_scores(distances, kept, model), level, h);
     if (round > 0 && next == kept) break;
     if (next == before) {  // two sets alternate: keep the rows of both
       for (size_t i = 0; i < kept.size(); ++i) kept[i] |= next[i];
@@ -72,34 +72,23 @@ Mask reweight_until_stable(const Sample& sample, Mask kept, size_t h, const Opti
 
 }  // namespace
 
-Review Review::of(const Sample& sample, const Options& options, Workers& workers) {
+RowChoice RowChoice::of(const Sample& sample, const Options& options, Workers& workers) {
   const size_t m = sample.y.rows;
   if (!options.robust) return {Mask(m, 1), Mask(m, 1)};
-  const bool papers = is_papers(options.limit);
+  const bool one_step = Procedure::of(options.limit).one_step_phase1;
   // Held-out distances have a third moment only in a subset of nine rows or more.
-  const size_t h = std::max(m / 2 + 1, papers ? 0 : std::min<size_t>(9, m - 1));
+  const size_t h = std::max(m / 2 + 1, one_step ? 0 : std::min<size_t>(9, m - 1));
   Mask subset = search_subset(sample, h, options.starts, options.seed, workers);
-  Mask kept = papers ? reweight_once(sample, subset, h, options, workers)
-                     : reweight_until_stable(sample, subset, h, options, workers);
+  Mask kept = one_step ? reweight_once(sample, subset, h, options, workers)
+                       : reweight_until_stable(sample, subset, h, options, workers);
   return {std::move(subset), std::move(kept)};
 }
 
-Law law_of(const Baseline& baseline, LimitKind kind, double alpha, const Calibration& calibration) {
-  Spectrum spectrum = Spectrum::estimate(kind, baseline.traces, baseline.size());
-  if (calibration.least_t2 > spectrum.t2) {
-    spectrum = Spectrum::clamped(spectrum.p, calibration.least_t2,
-                                 std::max(spectrum.t3, calibration.least_t3), spectrum.t4);
-  }
-  return {
-      kind,       spectrum, baseline.sample_size(), baseline.traces.present, normal_score(alpha),
-      calibration};
-}
-
 std::vector<double> held_out_scores(const std::vector<Distance>& distances, const Mask& kept,
-                                    const Law& law) {
-  Law one_fewer = law;
+                                    const DistanceModel& model) {
+  DistanceModel one_fewer = model;
   --one_fewer.rows;
-  const Limit outside(law), inside(one_fewer);
+  const Limit outside(model), inside(one_fewer);
   std::vector<double> z(distances.size());
   for (size_t i = 0; i < z.size(); ++i) z[i] = (kept[i] ? inside : outside).z(distances[i]);
   return z;
@@ -107,9 +96,9 @@ std::vector<double> held_out_scores(const std::vector<Distance>& distances, cons
 
 void undo_trimming(Baseline& baseline, const Options& options) {
   const double delta = options.alpha / 2;
-  const Law law = law_of(baseline, options.limit, delta);
-  const double factor = 1 + normal_density(law.level) * std::sqrt(2 * law.spectrum.t2) /
-                                (law.spectrum.p * (1 - delta));
+  const DistanceModel model = distance_model(baseline, options.limit, delta);
+  const double factor = 1 + normal_density(model.level) * std::sqrt(2 * model.spectrum.t2) /
+                                (model.spectrum.p * (1 - delta));
   for (double& value : baseline.squares) value *= factor;
   baseline.scatter.multiply(factor);
 }

@@ -84,14 +84,15 @@ Curve Curve::learn(std::span<const double> sorted, Tail tail, double unit) {
   // Adds the outer knot on one side and returns the slope beyond it.
   const auto extend = [&](size_t outer, size_t last, size_t shoulder, double side) {
     const double own = std::abs(curve.x[last] - median);
-    double span = tail >= Tail::flat ? widest : std::max(own, widest / 4);
+    const bool slow = tail == Tail::flat || tail == Tail::walled;
+    double span = slow ? widest : std::max(own, widest / 4);
     if (!(span > 0)) span = unit;
     double bend = kBend, slope = edge, rise = (kBend - 1) * edge;
     if (tail == Tail::walled && sigma > 0) {
       bend = std::max(kBend, kWall * std::max(1.0, kWallRows / n) * sigma / span);
       slope = kWallSlope * span / sigma;
       rise = kRise + kFlatSlope * (bend - kBend);
-    } else if (tail >= Tail::flat) {
+    } else if (slow) {
       slope = kFlatSlope;
       rise = kRise;
     } else if (tail == Tail::bent) {
@@ -109,6 +110,13 @@ Curve Curve::learn(std::span<const double> sorted, Tail tail, double unit) {
   curve.low_slope = extend(0, 1, kInner / 4, -1);
   curve.high_slope = extend(kKnots - 1, kKnots - 2, kInner - 1 - kInner / 4, 1);
   return curve;
+}
+
+void Curve::serialize(Archive& io) {
+  io(x, y, low_slope, high_slope);
+  require(within(x, kKnots) && within(y, kKnots) && std::ranges::is_sorted(x) &&
+              std::ranges::is_sorted(y) && within({{low_slope, high_slope}}, 2, 1e-300),
+          "transforms");
 }
 
 double Curve::operator()(double value) const {

@@ -6,7 +6,7 @@
 #include <span>
 
 #include "kernels/kernels.hpp"
-#include "support/memory.hpp"
+#include "support/archive.hpp"
 
 namespace hdspc {
 
@@ -27,6 +27,8 @@ struct Curve {
 
   double operator()(double value) const;
   double inverse(double score) const;
+
+  void serialize(Archive& io);
 };
 
 /// Curves, laid out for Kernels::transform.

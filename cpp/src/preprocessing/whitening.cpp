@@ -110,7 +110,7 @@ std::vector<std::vector<size_t>> Whitening::folds(const Mask& kept) {
   return all;
 }
 
-Whitening Whitening::learn(Sample& sample, const Mask& kept, Workers& workers) {
+void Whitening::fit(Sample& sample, const Mask& kept, Workers& workers) {
   const size_t p = sample.y.columns;
   const std::vector<size_t> rows = where(kept);
   if (std::min(rows.size(), p) > kLargest) {
@@ -119,11 +119,13 @@ Whitening Whitening::learn(Sample& sample, const Mask& kept, Workers& workers) {
         "fit on fewer rows");
   }
   const Baseline moments = sample.moments(kept, true, workers);
-  Whitening whole{moments.mean, Array(p), {}, {}, 1};
-  for (size_t j = 0; j < p; ++j) whole.scale[j] = 1 / std::sqrt(moments.variance(j));
+  centre = moments.mean;
+  scale.resize(p);
+  shrinkage = 1;
+  for (size_t j = 0; j < p; ++j) scale[j] = 1 / std::sqrt(moments.variance(j));
   Matrix u(sample.y.rows, p);
   for (const size_t i : rows) {
-    kernels().standardize(sample.y[i], whole.centre.data(), whole.scale.data(), p, u[i]);
+    kernels().standardize(sample.y[i], centre.data(), scale.data(), p, u[i]);
   }
 
   // The last entry of each list is for all the kept rows.
@@ -146,9 +148,9 @@ Whitening Whitening::learn(Sample& sample, const Mask& kept, Workers& workers) {
   for (double s = 1; s > kLeastShrinkage; s *= 0.9) {
     double loss = 0;
     for (size_t f = 0; f < last; ++f) loss += projections[f].loss(axes[f], s);
-    if (loss < least) least = loss, whole.shrinkage = s;
+    if (loss < least) least = loss, shrinkage = s;
   }
-  const double s = whole.shrinkage;
+  const double s = shrinkage;
 
   // A fold's whitening has seen fewer rows than the final one, so it leaves longer vectors.
   // Leave-one-out lengths, which are known in closed form at both sizes, say by how much.
@@ -159,24 +161,25 @@ Whitening Whitening::learn(Sample& sample, const Mask& kept, Workers& workers) {
     if (!kept[i]) held[last].push_back(i);
   }
   for (size_t f = 0; f <= last; ++f) {
-    Whitening fold{whole.centre, whole.scale, std::move(axes[f].basis), axes[f].gains(s), s};
+    basis = std::move(axes[f].basis);  // those of all the kept rows come last, and stay
+    gain = axes[f].gains(s);
     const double shorter =
         lengths[f] > lengths[last] ? std::max(std::sqrt(lengths[last] / lengths[f]), 0.5) : 1;
     workers.slices(held[f].size(), 16, [&](size_t from, size_t to) {
       for (size_t k = from; k < to; ++k) {
         double* x = sample.y[held[f][k]];
-        fold.apply(x);
+        apply(x, {});
         for (size_t j = 0; j < p; ++j) x[j] = std::clamp(x[j] * shorter, -kWild / 2, kWild / 2);
       }
     });
-    if (f == last) whole = std::move(fold);
   }
   sample.profile(p, workers);
-  return whole;
 }
 
 Whitening Whitening::exact(Array mean, const Array& variance, Matrix correlation) {
-  Whitening whitening{std::move(mean), {}, std::move(correlation), {}, 0};
+  Whitening whitening;
+  whitening.centre = std::move(mean);
+  whitening.basis = std::move(correlation);
   for (const double v : variance) whitening.scale.push_back(1 / std::sqrt(v));
   for (const double value : eigen(whitening.basis)) {
     if (value < 1e-10) throw InputError("decorrelate needs a covariance matrix of full rank");
@@ -185,7 +188,15 @@ Whitening Whitening::exact(Array mean, const Array& variance, Matrix correlation
   return whitening;
 }
 
-void Whitening::apply(double* x) const {
+void Whitening::serialize(Archive& io, Version, size_t p) {
+  io(centre, scale, basis, gain, shrinkage);
+  if (!io.loading()) return;
+  require(within(centre, p) && within(scale, p, 1e-300) && basis.columns == p &&
+              within(gain, basis.rows, -1e6, 1) && within(basis.values, basis.rows * p, -2, 2),
+          "whitening");
+}
+
+void Whitening::apply(double* x, const State&) const {
   const size_t p = centre.size();
   thread_local Array u;
   thread_local std::vector<size_t> gaps;

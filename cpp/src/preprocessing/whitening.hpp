@@ -2,19 +2,24 @@
 // symmetric, so output j still belongs to sensor j, and takes min(m, p) x p numbers.
 #pragma once
 
-#include "baseline/sample.hpp"
+#include "preprocessing/stage.hpp"
 
 namespace hdspc {
 
-struct Whitening {
-  Array centre, scale;  // standardise the row first; empty when there is no whitening
+class Whitening final : public Stage {
+ public:
+  Array centre, scale;  // standardise the row first
   Matrix basis;         // unit eigenvectors, one a row
   Array gain;           // the share of each that is taken out
   double shrinkage = 0;
 
+  std::string_view name() const override { return "whitening"; }
+  void serialize(Archive& io, Version version, size_t p) override;
+  bool mixes_sensors() const override { return true; }
+
   /// Chooses the shrinkage by cross-validation, and replaces the sample's rows by whitened ones.
   /// Kept rows are whitened out of fold, so that they look like new rows.
-  static Whitening learn(Sample& sample, const Mask& kept, Workers& workers);
+  void fit(Sample& sample, const Mask& kept, Workers& workers) override;
 
   /// The rows of each fold: runs of neighbours, so that autocorrelation does not leak between them.
   /// A row's whitening has seen the rows of every other fold and shrunk their directions. So only
@@ -24,10 +29,8 @@ struct Whitening {
   /// Exact, for a known correlation matrix.
   static Whitening exact(Array mean, const Array& variance, Matrix correlation);
 
-  bool empty() const { return centre.empty(); }
-
   /// In place. Gaps are filled with their expectation given the rest, and come out as NaN.
-  void apply(double* x) const;
+  void apply(double* x, const State& state) const override;
 
  private:
   void fill_gaps(const std::vector<size_t>& gaps, double* u) const;

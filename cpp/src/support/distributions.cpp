@@ -78,10 +78,10 @@ double student_score(double t_squared, double dof) {
   return std::sqrt(std::isinf(dof) ? t_squared : (dof - 0.5) * std::log1p(t_squared / dof));
 }
 
-double score_of_best(double z, double tries) {
-  if (tries == 1 || !(z < 1e6)) return z;
-  if (z > 8) return score_of_log_tail(log_normal_tail(z) + std::log(tries));
-  const double log_below = tries * (z > 0 ? std::log1p(-normal_tail(z)) : log_normal_tail(-z));
+double score_of_best(double z, double tests) {
+  if (tests == 1 || !(z < 1e6)) return z;
+  if (z > 8) return score_of_log_tail(log_normal_tail(z) + std::log(tests));
+  const double log_below = tests * (z > 0 ? std::log1p(-normal_tail(z)) : log_normal_tail(-z));
   return log_below < -std::numbers::ln2 ? -score_of_log_tail(log_below)
                                         : normal_score(-std::expm1(log_below));
 }

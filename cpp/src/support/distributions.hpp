@@ -22,9 +22,9 @@ double gamma_score(double shape, double x);
 /// The normal score of |t|, given t^2, for Student's t. `dof` may be infinite.
 double student_score(double t_squared, double dof);
 
-/// The score of the largest of `tries` independent scores, given that it is z. `tries` may be any
+/// The score of the largest of `tests` independent scores, given that it is z. `tests` may be any
 /// positive number.
-double score_of_best(double z, double tries);
+double score_of_best(double z, double tests);
 
 /// The positions that Benjamini and Hochberg's rule picks at this rate, smallest p-value first.
 std::vector<size_t> discoveries(std::span<const double> p_values, double rate);

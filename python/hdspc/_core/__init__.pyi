@@ -1,5 +1,5 @@
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,25 @@ def simd_target() -> str: ...
 def simd_targets() -> list[str]: ...
 def set_blas(dgemm: object, dsyrk: object, dsyevd: object, /) -> None: ...
 def traces(y: _Floats, threads: int, /) -> list[float]: ...
+def detector_names() -> list[tuple[int, str]]: ...
+
+class _Enum:
+    __members__: ClassVar[dict[str, Any]]
+    name: str
+    value: int
+    def __new__(cls, value: int, /) -> Self: ...
+
+class LimitKind(_Enum): ...
+class TransformKind(_Enum): ...
+
+class Treatment(_Enum):
+    charted: bool
+    transformed: bool
 
 class Options:
     alpha: float
-    limit: int
-    transform: int
+    limit: LimitKind
+    transform: TransformKind
     robust: bool
     learn: bool
     detect: int

@@ -1,4 +1,4 @@
-#include "detectors/diagnosis.hpp"
+#include "chart/diagnosis.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,0 +1,22 @@
+#include "detectors/statistics.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/distributions.hpp"
+
+namespace hdspc {
+
+double largest_score(double squared, size_t present, const DistanceModel& model) {
+  const double z = student_score(squared / (1 + 1 / model.rows), model.rows * model.present - 1);
+  if (z > 5) return score_of_best(z, 2.0 * present);  // both sides, as good as independent
+  return score_of_best(normal_score(std::min(2 * normal_tail(z), 1 - 1e-12)), present);
+}
+
+double first_crossing_share(double dof, double limit, double decay) {
+  const double mu = std::sqrt(decay / (2 * limit)) * std::max(limit - dof, 0.3 * std::sqrt(dof));
+  const double below = 1 - normal_tail(mu);
+  return 2 * mu * (below - 0.5) / (mu * below + normal_density(mu));
+}
+
+}  // namespace hdspc

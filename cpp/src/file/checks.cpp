@@ -1,0 +1,90 @@
+// What a model from a file must satisfy. Stages and detectors check their own fields.
+#include <algorithm>
+#include <cmath>
+
+#include "file/model_file.hpp"
+#include "support/names.hpp"
+
+namespace hdspc {
+namespace {
+
+template <class Parts>
+void check_states(const Parts& parts, const std::vector<State>& states, size_t p) {
+  require(states.size() == parts.size(), "stream");
+  for (size_t k = 0; k < parts.size(); ++k) {
+    require(std::ranges::equal(states[k], parts[k]->start(p), {}, &Array::size, &Array::size),
+            "stream");
+    parts[k]->check(states[k]);
+  }
+}
+
+void check_stream(const Stream& stream, const Design& design, size_t p) {
+  check_states(design.stages, stream.stages, p);
+  check_states(design.detectors, stream.detectors, p);
+  size_t longest_pause = 0;
+  for (const auto& detector : design.detectors) {
+    longest_pause = std::max(longest_pause, detector->learning_pause());
+  }
+  require(stream.learning_pause <= longest_pause, "stream");
+  require(stream.recent.values.size() == stream.recent.size() * p && stream.recent.total >> 62 == 0,
+          "recent rows");
+}
+
+void check_phase1(const Design& design) {
+  const Phase1& first = design.phase1;
+  const size_t rows = first.z.size();
+  require(within({{first.autocorrelation, first.factor_share, first.drift_size}}, 3, -1e9, 1e9) &&
+              std::ranges::count(first.kept, 0) + std::ranges::count(first.kept, 1) ==
+                  std::ssize(first.kept) &&
+              (rows == 0 || !where(first.kept).empty()) && first.kept.size() == rows &&
+              first.subset.size() == rows &&
+              (design.labels.rows.empty() || design.labels.rows.size() == rows),
+          "Phase I results");
+}
+
+template <class Enum>
+bool is_named(Enum value) {
+  return static_cast<size_t>(value) < names_of(value).size();
+}
+
+}  // namespace
+
+size_t check_sensors(const Design& d) {
+  require(is_named(d.options.limit) && is_named(d.options.transform), "settings");
+  d.options.validate();
+  const size_t columns = d.treatments.size(), p = chart_order(d.treatments).size();
+  require(
+      p > 0 && columns <= kMostColumns && std::ranges::all_of(d.treatments, is_named<Treatment>),
+      "sensors");
+  const Labels& l = d.labels;
+  require((l.columns.empty() || l.columns.size() == columns) &&
+              std::ranges::all_of(l.columns, is_utf8) && std::ranges::all_of(l.rows, is_utf8),
+          "names");
+  for (const std::string& name : l.columns) {
+    const size_t sign = name.starts_with('-');
+    require(!l.integer || (name.size() > sign && name.size() < 100 &&
+                           name.find_first_not_of("0123456789", sign) == name.npos),
+            "names");
+  }
+  for (const Watch& w : d.watches) {
+    require(w.column < columns && w.low <= w.high, "watched sensors");
+  }
+  return p;
+}
+
+void check_and_complete(Model& model, std::shared_ptr<Design> design) {
+  design->complete();
+  const size_t p = design->order.size();
+  require(std::cmp_equal(design->n_transformed(),
+                         std::ranges::count_if(design->treatments, is_transformed)),
+          "transforms");
+  require(design->correlation.empty() || within(design->correlation, p * p, -2, 2), "correlation");
+  model.baseline.check(p);
+  design->calibration.check(model.baseline.sample_size());
+  check_stream(model.stream, *design, p);
+  check_phase1(*design);
+  model.design = std::move(design);
+  model.complete();
+}
+
+}  // namespace hdspc

@@ -1,0 +1,23 @@
+#include "model/design.hpp"
+
+#include <algorithm>
+
+namespace hdspc {
+
+void Design::complete() {
+  order = chart_order(treatments);
+  in_order = order.size() == treatments.size() && std::ranges::is_sorted(order);
+  for (const auto& stage : stages) {
+    if (const auto* found = dynamic_cast<const Transform*>(stage.get())) transform = found;
+    if (const auto* found = dynamic_cast<const Whitening*>(stage.get())) whitening = found;
+  }
+  remembers = std::ranges::any_of(detectors, &RowDetector::remembers);
+}
+
+void Design::refuse_width(size_t width) const {
+  throw InputError("a row has " + std::to_string(width) + " values, but the chart takes " +
+                   std::to_string(treatments.size()) +
+                   "; give every sensor of the history, with NaN for a missing reading");
+}
+
+}  // namespace hdspc

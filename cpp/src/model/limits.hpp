@@ -1,0 +1,26 @@
+// The limits that follow from a design and the baseline of the moment. Nothing here is saved.
+#pragma once
+
+#include "model/design.hpp"
+
+namespace hdspc {
+
+struct Limits {
+  double threshold = 0;
+  Limit row, average;  // see Reference
+
+  /// By detector and statistic: a score counts as the best of this many independent ones. That
+  /// shares alpha between them.
+  std::vector<Scores> effective_test_counts;
+
+  /// Call when the baseline is new or its traces change.
+  void configure(const Design& design, const Baseline& baseline);
+
+  /// Call when the baseline has only grown.
+  void resize(const Design& design, const Baseline& baseline);
+};
+
+/// The part of alpha that a detector of this weight gets.
+double alpha_share(const Design& design, double weight);
+
+}  // namespace hdspc

@@ -1,0 +1,34 @@
+// What a chart remembers of the rows that it has monitored, apart from its baseline.
+#pragma once
+
+#include <algorithm>
+
+#include "preprocessing/part.hpp"
+
+namespace hdspc {
+
+/// The last rows monitored, prepared but not whitened, for diagnosis.
+struct Recent {
+  static constexpr size_t kRows = 100;
+  std::uint64_t total = 0;  // row i is in place i % kRows
+  Array values;
+
+  size_t size() const { return std::min<std::uint64_t>(total, kRows); }
+
+  void add(const double* x, size_t p) {
+    const size_t at = total++ % kRows * p;
+    if (at == values.size()) {
+      values.reserve(kRows * p);
+      values.resize(at + p);
+    }
+    std::copy_n(x, p, &values[at]);
+  }
+};
+
+struct Stream {
+  std::vector<State> stages, detectors;  // one for each in the design
+  std::uint64_t learning_pause = 0;      // rows that must pass before learning resumes
+  Recent recent;
+};
+
+}  // namespace hdspc

@@ -1,0 +1,83 @@
+#include "phase1/calibrate.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "limits/empirical.hpp"
+#include "phase1/plan.hpp"
+#include "support/distributions.hpp"
+
+namespace hdspc {
+namespace {
+
+/// The mean of the top 3% of the scores over its normal value, less an allowance for chance.
+double tail_ratio(const std::vector<double>& scores, const Mask& kept) {
+  const bool few = few_rejected(kept);
+  std::vector<double> z;
+  for (size_t i = 0; i < scores.size(); ++i) {
+    if ((kept[i] || few) && scores[i] < 7) z.push_back(scores[i]);
+  }
+  if (z.empty()) return 1;
+  std::ranges::sort(z, std::greater{});
+  const size_t top = divide_up(3 * z.size(), 100);
+  double seen = 0, expected = 0;
+  for (size_t k = 0; k < top; ++k) {
+    seen += z[k];
+    expected += normal_score((k + 0.625) / (z.size() + 0.25));  // Blom's
+  }
+  return seen / (expected + 0.25 * std::sqrt(top));
+}
+
+}  // namespace
+
+Calibration calibrate(const Sample& sample, const Baseline& baseline, const Mask& kept,
+                      const std::vector<Distance>& distances) {
+  const Matrix& held_out = sample.held_out;
+  const size_t count = held_out.columns;
+  if (count == 0) return {};
+  const double n = baseline.sample_size(), p = static_cast<double>(baseline.size());
+  const std::vector<size_t> rows = where(kept);
+
+  // The terms of the transformed sensors, pooled, give the mean and each sensor's own variance.
+  // One wild term would swamp both.
+  constexpr double kLargestTerm = 50;
+  double terms = 0, sum = 0, squares = 0;
+  for (const size_t i : rows) {
+    for (size_t j = 0; j < count; ++j) {
+      if (std::isnan(held_out[i][j])) continue;
+      const double term =
+          std::min(held_out[i][j] * held_out[i][j] * baseline.weight[j] * baseline.variance(j),
+                   kLargestTerm);
+      ++terms;
+      sum += term;
+      squares += term * term;
+    }
+  }
+  // The folds were learned from fewer rows than the chart, which overstates the excess over 1.
+  const double mean = 1 + (sum / terms - 1) * (1 - 1.0 / std::min<double>(Transform::kFolds, n));
+  Calibration calibration;
+  calibration.excess = (mean / mean_term(n) - 1) * count / p * n;
+  const DistanceModel model = distance_model(baseline, LimitKind::calibrated, 0.5, calibration);
+  const double model_variance = Limit(model).cumulants()[1];
+  const double variance = squares / terms - sum / terms * (sum / terms);
+  calibration.spread = 1 + count * (variance - model_variance / model.spectrum.t2) / model_variance;
+  calibration.spread = std::max(calibration.spread, 0.5);
+  calibration.skew = std::pow(calibration.spread, 2);
+
+  // Normal scores do not make the sensors jointly normal: their extremes tend to come together.
+  // So the limit widens until the largest held-out scores are what normal ones would be, give or
+  // take their standard error. Where most sensors are normal, that would only chase noise.
+  if (!is_many(count, baseline.size())) return calibration;
+  for (int round = 0; round < 4; ++round) {
+    const double ratio = tail_ratio(
+        held_out_scores(distances, kept,
+                        distance_model(baseline, LimitKind::calibrated, 0.5, calibration)),
+        kept);
+    if (ratio <= 1) break;
+    calibration.spread *= ratio;
+    calibration.skew *= std::pow(ratio, 4);
+  }
+  return calibration;
+}
+
+}  // namespace hdspc

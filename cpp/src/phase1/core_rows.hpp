@@ -1,0 +1,19 @@
+// The robust heart of Phase I: which rows are good, and which sensors need a transform.
+#pragma once
+
+#include "phase1/intake.hpp"
+#include "phase1/reweight.hpp"
+#include "preprocessing/transform.hpp"
+
+namespace hdspc {
+
+struct CoreRows {
+  Sample sample;  // the usable rows, in chart order, transformed
+  RowChoice choice;
+  std::shared_ptr<Transform> transform;  // null if no sensor needs one
+};
+
+/// Leaves the final treatments and usable rows in `intake`.
+CoreRows find_core_rows(Intake& intake, const Options& options, Workers& workers);
+
+}  // namespace hdspc

@@ -1,0 +1,17 @@
+#include "preprocessing/stage.hpp"
+
+#include "preprocessing/transform.hpp"
+#include "preprocessing/whitening.hpp"
+
+namespace hdspc {
+
+std::shared_ptr<Stage> make_stage(std::string_view name) {
+  const std::shared_ptr<Stage> all[] = {std::make_shared<Transform>(),
+                                        std::make_shared<Whitening>()};
+  for (const auto& stage : all) {
+    if (stage->name() == name) return stage;
+  }
+  return nullptr;
+}
+
+}  // namespace hdspc
