@@ -2,13 +2,11 @@
 
 Generated faults: 200 sensors with AR(0.5) correlation, a history of 500 rows, and a change after 50
 good rows. hdspc runs at its own limits, for an in-control ARL of 200. Each peer is given the
-threshold that 1 in 200 fresh good rows exceeds, which favours it. Tennessee Eastman follows the
-published protocol: every threshold is the 10th highest score on the fault-free test set.
+threshold that 1 in 200 fresh good rows exceeds, which favours it. Real data is in scoreboard.py.
 """
 
 import warnings
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,12 +14,13 @@ from tqdm import tqdm
 
 import hdspc
 import study
+from lines import read_tennessee as read_tennessee
 from processes import Floats, ar_covariance, normal
 
 P, M, TAU = 200, 500, 50
 ALL = ("shift", "drift", "spike")
 PAPER: dict[str, Any] = {"limit": "cornish-fisher", "transform": "none"}
-CHARTS = {"all detectors": {"detect": ALL}, "default": {}, "paper": PAPER}
+CHARTS = {"auto": {"auto": True}, "all detectors": {"detect": ALL}, "default": {}, "paper": PAPER}
 FAULTS = [(40, 0.5), (1, 2.0), (1, 6.0), (40, 2.0), (200, 0.5)]
 
 Scorer: TypeAlias = Callable[[Floats], Floats]
@@ -103,33 +102,13 @@ def diagnosis(runs: int, seed: int = 0) -> tuple[float, float, float]:
     return named, wrong, timed
 
 
-def read_tennessee(data: Path) -> tuple[Floats, list[Floats]]:
-    """The training set, and the test sets: the fault-free one, then faults 1 to 21."""
-    tests = [np.loadtxt(study.data_file(data, f"tep/d{k:02}_te.dat")) for k in range(22)]
-    return np.loadtxt(study.data_file(data, "tep/d00.dat")).T, tests
-
-
 def detection_rates(score: Scorer, tests: list[Floats]) -> Floats:
     limit = np.sort(score(tests[0]))[-10]
     return np.array([np.mean(score(rows[160:]) > limit) for rows in tests[1:]])
 
 
-def tennessee(data: Path) -> Iterator[list[str]]:
-    history, tests = read_tennessee(data)
-    options = {"decorrelate": {"decorrelate": True}, "default": {}, "paper": PAPER}
-    charts = {name: hdspc.Chart(0.01, **own).fit(history) for name, own in options.items()}
-    scorers = {name: chart.score_many for name, chart in charts.items()} | peers(history, 11)
-    rates = np.array([detection_rates(score, tests) for score in scorers.values()]).T
-    yield ["Tennessee Eastman fault", *scorers]
-    for fault, row in enumerate(rates, 1):
-        yield [str(fault), *(f"{rate:.3f}" for rate in row)]
-    yield ["mean", *(f"{rate:.3f}" for rate in rates.mean(axis=0))]
-    own = [f"{np.mean(c.score_many(tests[0]) > c.threshold):.1%}" for c in charts.values()]
-    yield ["false alarms at its own 1% limit", *own, "", "", ""]
-
-
 def main() -> None:
-    parser = study.parser(__doc__, data=True)
+    parser = study.parser(__doc__)
     parser.add_argument("--runs", type=int, default=500, help="for each of hdspc's cells")
     parser.add_argument("--histories", type=int, default=3, help="for the peers")
     arguments = parser.parse_args()
@@ -137,8 +116,6 @@ def main() -> None:
     study.table(faults[0], faults[1:])
     shares = [f"{share:.1%}" for share in diagnosis(arguments.runs, arguments.seed)]
     study.table(["sensors named", "wrong names", "onset within 2 rows"], [shares])
-    rates = list(tennessee(arguments.data))
-    study.table(rates[0], rates[1:])
 
 
 if __name__ == "__main__":
