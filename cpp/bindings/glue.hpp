@@ -1,4 +1,4 @@
-// What the binding files share: array views, the GIL, and signals.
+// What the binding files share: array views, the GIL, shared values and plain rows.
 #pragma once
 
 #include <pybind11/numpy.h>
@@ -6,12 +6,13 @@
 #include <pybind11/stl.h>
 
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <span>
-#include <thread>
 
+#include "gil.hpp"
 #include "hdspc/chart.hpp"
+#include "plain_row.hpp"
+#include "shared.hpp"
 
 namespace hdspc::glue {
 
@@ -19,22 +20,13 @@ namespace py = pybind11;
 
 using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
-/// A chart that Python threads share. The GIL guards `chart`: a short call works on it in place,
-/// while a long one takes its own reference or copy and releases the GIL. A long update swaps its
-/// copy in when it is done, so Ctrl-C leaves the chart as it was, and readers never wait.
-struct SharedChart {
-  explicit SharedChart(Chart made) : chart(std::make_shared<Chart>(std::move(made))) {}
-
-  std::shared_ptr<Chart> chart;
-  std::mutex writing;
-  std::thread::id writer;  // of a long update that is under way
+struct SharedChart : Shared<Chart> {
+  using Shared::Shared;
+  const std::shared_ptr<Chart>& chart = value_;
 };
 
 /// A 2-D array of native float64 or float32, as the Python layer prepares it.
 Rows rows_of(const py::array& array);
-
-/// Raises KeyboardInterrupt and the like. For use without the GIL.
-void check_signals();
 
 inline std::span<const double> values_of(const Doubles& array) {
   return {array.data(), static_cast<std::size_t>(array.size())};

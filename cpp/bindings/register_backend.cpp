@@ -2,6 +2,8 @@
 #include "baseline/traces.hpp"
 #include "glue.hpp"
 #include "hdspc/backend.hpp"
+#include "support/processors.hpp"
+#include "support/stepwise_blas.hpp"
 
 namespace hdspc::glue {
 
@@ -20,12 +22,10 @@ Rows rows_of(const py::array& array) {
   throw py::type_error("expected an aligned 2-D array of native float64 or float32");
 }
 
-void check_signals() {
-  const py::gil_scoped_acquire gil;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-}
-
 void register_backend(py::module_& module) {
+  watch_for_fork_and_exit();
+  py::module_ host = module.def_submodule("host");
+  register_row_reader(host);
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {
       std::rethrow_exception(thrown);
@@ -35,18 +35,25 @@ void register_backend(py::module_& module) {
   });
   module.def("simd_target", &simd_target);
   module.def("simd_targets", &simd_targets);
-  module.def("set_blas",
-             [](const py::capsule& gemm, const py::capsule& syrk, const py::capsule& syevd) {
-               set_blas({reinterpret_cast<decltype(Blas::dgemm)>(gemm.get_pointer()),
-                         reinterpret_cast<decltype(Blas::dsyrk)>(syrk.get_pointer()),
-                         reinterpret_cast<decltype(Blas::dsyevd)>(syevd.get_pointer())});
-             });
+  host.def("cpu_quota", &cpu_quota);
+  host.def("set_blas", [](const py::dict& capsules) {
+    Lapack lapack;
+    const auto find = [&]<class Routine>(const char* name, Routine& routine) {
+      routine = reinterpret_cast<Routine>(py::capsule(capsules[name]).get_pointer());
+    };
+    find("dgemm", lapack.dgemm), find("dsyrk", lapack.dsyrk), find("dsyr2k", lapack.dsyr2k);
+    find("dsyevd", lapack.dsyevd), find("dsytrd", lapack.dsytrd), find("dlatrd", lapack.dlatrd);
+    find("dstedc", lapack.dstedc), find("dlaed2", lapack.dlaed2), find("dlaed9", lapack.dlaed9);
+    find("dormql", lapack.dormql);
+    set_stepwise_blas(lapack);
+  });
   module.def("traces", [](const Doubles& y, size_t threads) {
     const Rows rows = rows_of(y);
-    const py::gil_scoped_release free;
-    Workers workers(threads, check_signals);
-    Matrix gram = smaller_gram(rows.f64, rows.rows, rows.columns, workers);
-    return power_sums(gram, true, workers);
+    return without_gil([&] {
+      Workers workers(threads, check_signals);
+      Matrix gram = smaller_gram(rows.f64, rows.rows, rows.columns, workers);
+      return power_sums(gram, true, workers);
+    });
   });
 }
 

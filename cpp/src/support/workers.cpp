@@ -3,10 +3,9 @@
 #include <algorithm>
 #include <condition_variable>
 #include <mutex>
+#include <utility>
 
-#ifdef __linux__
-#include <sched.h>
-#endif
+#include "support/processors.hpp"
 
 namespace hdspc {
 namespace {
@@ -15,12 +14,8 @@ constexpr std::chrono::milliseconds kPollInterval{50}, kAwake{2};
 
 struct Stopped {};  // unwinds a task after another has failed
 
-size_t processors() {
-#ifdef __linux__
-  if (cpu_set_t set; sched_getaffinity(0, sizeof set, &set) == 0) return CPU_COUNT(&set);
-#endif
-  return std::max(1u, std::thread::hardware_concurrency());
-}
+std::atomic<size_t> threads_at_work = 0;
+std::atomic<bool> all_stopped = false;
 
 }  // namespace
 
@@ -69,7 +64,9 @@ class Workers::Crew {
       const std::function<void()>* work = nullptr;
       publish([&] { seen = round_, work = work_, busy_ += work != nullptr; });
       if (!work) continue;
+      begin_work();
       (*work)();
+      end_work();
       publish([&] { --busy_; });
     }
   }
@@ -88,7 +85,7 @@ Workers::Workers(size_t threads, Poll poll)
     : threads_(threads ? threads : processors()), poll_(std::move(poll)) {}
 
 void Workers::check() {
-  if (stopped_.load(std::memory_order_relaxed)) throw Stopped{};
+  if (stopped_.load(std::memory_order_relaxed) || all_stopped) throw Stopped{};
   if (!poll_ || std::this_thread::get_id() != owner_) return;
   if (const auto now = std::chrono::steady_clock::now(); now - polled_ >= kPollInterval) {
     polled_ = now;
@@ -96,11 +93,32 @@ void Workers::check() {
   }
 }
 
+thread_local const Workers::Scope* Workers::Scope::innermost = nullptr;
+
+Workers::Scope::Scope(Workers* running) : workers(running), outer(std::exchange(innermost, this)) {}
+Workers::Scope::~Scope() { innermost = outer; }
+
+void Workers::checkpoint() {
+  for (const Scope* scope = Scope::innermost; scope && scope->workers; scope = scope->outer) {
+    scope->workers->check();
+  }
+}
+
+void Workers::begin_work() { ++threads_at_work; }
+void Workers::end_work() { --threads_at_work; }
+void Workers::forget_all_work() { threads_at_work = 0; }
+
+void Workers::stop_all_work() {
+  all_stopped = true;
+  while (threads_at_work != 0) std::this_thread::sleep_for(kAwake);
+}
+
 void Workers::run(size_t n, const std::function<void(size_t)>& task) {
   std::atomic<size_t> next = 0;
   const auto drain = [&] {
+    const Scope scope(this);
     for (size_t i; (i = next++) < n;) {
-      check();
+      checkpoint();
       task(i);
     }
   };
@@ -118,7 +136,7 @@ void Workers::run(size_t n, const std::function<void(size_t)>& task) {
   if (!crew_) crew_ = std::make_unique<Crew>();
   crew_->offer(work, std::min(threads_, n) - 1);
   work();
-  crew_->finish([&] { guarded([&] { check(); }); });
+  crew_->finish([&] { guarded([&] { check(), checkpoint(); }); });
   if (failure) std::rethrow_exception(failure);
 }
 
