@@ -1,5 +1,8 @@
 """Statistical process control for hundreds or thousands of sensors."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from hdspc import arl
 from hdspc._chart import Chart, load
 from hdspc._core import simd_target
@@ -16,7 +19,24 @@ __all__ = [
     "Phase1",
     "Run",
     "Signal",
+    "Summarizer",
     "arl",
     "load",
     "simd_target",
+    "summarize",
 ]
+
+# These are imported on first use, so that a program that only scores starts quickly.
+_LAZY = {"Summarizer": "_summaries", "summarize": "_summaries"}
+
+if _TYPE_CHECKING:
+    from hdspc._summaries import Summarizer, summarize
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'hdspc' has no attribute {name!r}")
+        return getattr(_import_module(f"hdspc.{_LAZY[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LAZY})

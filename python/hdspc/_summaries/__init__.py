@@ -1,0 +1,12 @@
+"""From a tool's samples to one row a wafer.
+
+Data flows: a table → `columns` (codes, times and readings) → the core → `results`. A `Summarizer`
+holds what was learned from the history, and `stream` applies it to samples that come in pieces.
+"""
+
+from hdspc._summaries.frames import as_wafers, summarize
+from hdspc._summaries.results import Summaries, Trace
+from hdspc._summaries.stream import SummaryStream
+from hdspc._summaries.summarizer import Summarizer
+
+__all__ = ["Summaries", "Summarizer", "SummaryStream", "Trace", "as_wafers", "summarize"]
