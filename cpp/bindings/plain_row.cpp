@@ -52,13 +52,27 @@ const py::detail::PyArray_Proxy* plain_vector(PyObject* object, size_t length) {
   return fits ? array : nullptr;
 }
 
+/// The items of a plain sequence, or of a contiguous vector of objects. Otherwise none.
+std::span<PyObject* const> objects_in(PyObject* object) {
+  if (is_plain_sequence(object)) {
+    return {PySequence_Fast_ITEMS(object), static_cast<size_t>(PySequence_Fast_GET_SIZE(object))};
+  }
+  if (Py_TYPE(object) != numpy.array) return {};
+  const auto* array = py::detail::array_proxy(object);
+  if (array->nd != 1 || array->descr != numpy.object_dtype ||
+      array->strides[0] != sizeof(PyObject*)) {
+    return {};
+  }
+  return {reinterpret_cast<PyObject**>(array->data), static_cast<size_t>(array->dimensions[0])};
+}
+
 /// Calls visit(read) if `object` is a plain sequence or vector of this length, and returns what
 /// that does. read(k, value) reads cell k, and tells whether it is a plain number or None.
 template <class Visit>
 bool visit_cells(PyObject* object, size_t length, Visit visit) {
   if (is_plain_sequence(object)) {
-    PyObject** cells = PySequence_Fast_ITEMS(object);
-    return static_cast<size_t>(PySequence_Fast_GET_SIZE(object)) == length &&
+    const std::span<PyObject* const> cells = objects_in(object);
+    return cells.size() == length &&
            visit([cells](size_t k, double& value) { return read_cell(cells[k], value); });
   }
   const auto* array = plain_vector(object, length);
@@ -76,6 +90,19 @@ bool visit_cells(PyObject* object, size_t length, Visit visit) {
            PyObject* cell = at(k, Py_None);
            return cell && read_cell(cell, value);
          });
+}
+
+/// For two labels of one plain type. The usual kind of text is compared without a call to Python.
+bool same_label(PyObject* a, PyObject* b) {
+  if (!PyUnicode_CheckExact(a) || !PyUnicode_IS_COMPACT_ASCII(a) ||
+      !PyUnicode_IS_COMPACT_ASCII(b)) {
+    return PyObject_RichCompareBool(a, b, Py_EQ) == 1;
+  }
+  const auto text = [](PyObject* label) {
+    return std::string_view(static_cast<const char*>(PyUnicode_DATA(label)),
+                            static_cast<size_t>(PyUnicode_GET_LENGTH(label)));
+  };
+  return text(a) == text(b);
 }
 
 /// Puts the cells of a named row in the order of a chart's columns. It remembers the label that it
@@ -100,20 +127,19 @@ class RowReader {
     return is_complete(place) ? py::object(std::move(out)) : py::none();
   }
 
+  /// `labels` is a list, a tuple or an array of objects.
   py::object from_cells(py::handle labels, py::handle cells) {
-    if (!is_plain_sequence(labels.ptr())) return py::none();
     py::array_t<double> out = blank_row();
     double* values = out.mutable_data();
-    const auto length = static_cast<size_t>(PySequence_Fast_GET_SIZE(labels.ptr()));
-    PyObject** label = PySequence_Fast_ITEMS(labels.ptr());
-    const bool plain = visit_cells(cells.ptr(), length, [&](auto read) {
+    if (!labels.is(matched_tuple_) && !match_all(labels)) return py::none();
+    const size_t length = *complete_length_;
+    const bool plain = visit_cells(cells.ptr(), length, [&, places = places_.data()](auto read) {
       for (size_t place = 0; place < length; ++place) {
-        if (!match(place, label[place])) return false;
-        if (places_[place] != kNoColumn && !read(place, values[places_[place]])) return false;
+        if (places[place] != kNoColumn && !read(place, values[places[place]])) return false;
       }
       return true;
     });
-    return plain && is_complete(length) ? py::object(std::move(out)) : py::none();
+    return plain ? py::object(std::move(out)) : py::none();
   }
 
  private:
@@ -130,25 +156,37 @@ class RowReader {
     return (place < labels_.size() && labels_[place].ptr() == label) || look_up(place, label);
   }
 
+  bool match_all(py::handle labels) {
+    const std::span<PyObject* const> all = objects_in(labels.ptr());
+    for (size_t place = 0; place < all.size(); ++place) {
+      if (!match(place, all[place])) return false;
+    }
+    if (!is_complete(all.size())) return false;
+    if (PyTuple_CheckExact(labels.ptr()))
+      matched_tuple_ = py::reinterpret_borrow<py::object>(labels);
+    return true;
+  }
+
   bool look_up(size_t place, PyObject* label) {
-    const PyTypeObject* type = Py_TYPE(label);
+    const PyTypeObject* type = label ? Py_TYPE(label) : nullptr;
     if (type != &PyUnicode_Type && type != &PyLong_Type && type != numpy.text &&
         type != numpy.int64) {
       return false;
     }
     if (place == labels_.size()) labels_.push_back(py::none()), places_.push_back(kNoColumn);
     PyObject* last = labels_[place].ptr();
-    if (Py_TYPE(last) == type && PyObject_RichCompareBool(last, label, Py_EQ) == 1) return true;
+    if (Py_TYPE(last) == type && same_label(last, label)) return true;
     PyObject* column = PyDict_GetItem(columns_.ptr(), py::str(py::handle(label)).ptr());
     labels_[place] = py::reinterpret_borrow<py::object>(label);
     places_[place] = column ? PyLong_AsSize_t(column) : kNoColumn;
-    complete_length_.reset();
+    forget_last_row();
     return true;
   }
 
   /// Whether the first `length` places hold no column twice, and each one that is required.
   bool is_complete(size_t length) {
     if (complete_length_ == length) return true;
+    if (length == 0) return false;
     Mask found(required_.size());
     for (size_t place = 0; place < length; ++place) {
       if (places_[place] != kNoColumn && found[places_[place]]++) return false;
@@ -156,8 +194,14 @@ class RowReader {
     for (size_t column = 0; column < found.size(); ++column) {
       if (required_[column] && !found[column]) return false;
     }
+    forget_last_row();
     complete_length_ = length;
     return true;
+  }
+
+  void forget_last_row() {
+    complete_length_.reset();
+    matched_tuple_ = {};
   }
 
   py::dict columns_;
@@ -165,6 +209,7 @@ class RowReader {
   std::vector<py::object> labels_;
   std::vector<size_t> places_;
   std::optional<size_t> complete_length_;  // of the last row, if no label has changed since
+  py::object matched_tuple_;               // its labels, if they came as a tuple
 };
 
 }  // namespace

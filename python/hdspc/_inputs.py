@@ -3,6 +3,7 @@
 import numbers
 from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,9 +14,13 @@ from hdspc._named import Named as Named
 from hdspc._named import is_row
 from hdspc._numbers import Matrix as Matrix
 from hdspc._numbers import is_a, read_array
+from hdspc._one_row import OneRow
 from hdspc._words import listing as listing
 
 Sensor: TypeAlias = str | int
+
+# The column by which `summarize` marks a trace that ends early. Such a row is left unscored.
+CUT_OFF = "trace / cut off"
 
 
 def _is_integer(label: object) -> bool:
@@ -33,6 +38,17 @@ def _has_named_rows(data: object) -> bool:
     return isinstance(data, list | tuple) and not is_row(data) and any(map(is_row, data))
 
 
+def _cut_off_column(names: Sequence[Sensor]) -> int | None:
+    return names.index(CUT_OFF) if CUT_OFF in names else None
+
+
+def _blank_cut_off(values: Matrix, column: int | None) -> Matrix:
+    if column is None:
+        return values
+    cut_off = values[..., [column]] > 0
+    return np.where(cut_off, np.nan, values) if cut_off.any() else values
+
+
 def read_history(data: Any) -> tuple[Matrix, tuple[Sensor, ...] | None]:
     """All of a table, and its column names if it has any."""
     if _has_named_rows(data):
@@ -44,7 +60,8 @@ def read_history(data: Any) -> tuple[Matrix, tuple[Sensor, ...] | None]:
         return read_array(data), None
     if not named.labels:
         raise InputError("the table has no columns")
-    return named.take(list(range(len(named.labels)))), sensor_names(named.labels)
+    names = sensor_names(named.labels)
+    return _blank_cut_off(named.take(list(range(len(names)))), _cut_off_column(names)), names
 
 
 class SensorIndex:
@@ -56,8 +73,13 @@ class SensorIndex:
 
     def __init__(self, names: Sequence[Sensor], optional: Collection[Sensor] = ()) -> None:
         self.names = tuple(names)
+        self.cut_off = _cut_off_column(self.names)
         self._optional = optional
         self._last: tuple[list[Any], list[int], list[int]] | None = None
+
+    @cached_property
+    def _one_row(self) -> OneRow:
+        return OneRow(self.names, self._optional)
 
     def _match(self, labels: list[Any]) -> tuple[list[int], list[int]]:
         """The places of our columns among the labels, and which of ours those are."""
@@ -83,6 +105,12 @@ class SensorIndex:
 
     def rows(self, data: Any) -> Matrix:
         """A (rows, columns) matrix. One row may come without the outer dimension."""
+        row = None if isinstance(data, np.ndarray) else self._one_row.read(data)
+        return _blank_cut_off(
+            self._any_rows(data) if row is None else row[np.newaxis], self.cut_off
+        )
+
+    def _any_rows(self, data: Any) -> Matrix:
         width = len(self.names)
         if _has_named_rows(data):
             return np.array([self._numbered_row(row, i) for i, row in enumerate(data)])
@@ -105,6 +133,8 @@ class SensorIndex:
         return np.atleast_2d(values)
 
     def row(self, data: Any) -> NDArray[np.float64]:
+        if self.cut_off is None and (row := self._one_row.read(data)) is not None:
+            return row
         values = self.rows(data)
         if len(values) != 1:
             raise InputError(
