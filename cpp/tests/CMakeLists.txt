@@ -1,18 +1,41 @@
-# Tests of an installed hdspc, meant for a build with sanitizers: see docs/cpp.md.
+# Tests of an installed hdspc, meant for sanitizers and emulators: see docs/platforms.md.
 cmake_minimum_required(VERSION 3.20)
 project(hdspc_tests LANGUAGES CXX)
 
+option(HDSPC_PLAIN_BLAS "Link plain_blas.cpp, for a platform that has no BLAS at hand" OFF)
+set(HDSPC_TARGETS baseline avx2 avx512 CACHE STRING "The instruction sets to run")
+
 find_package(hdspc REQUIRED)
-find_package(LAPACK REQUIRED)
-add_subdirectory(../example example)
-add_executable(exercise exercise.cpp)
-target_link_libraries(exercise PRIVATE hdspc::hdspc LAPACK::LAPACK)
+if(HDSPC_PLAIN_BLAS)
+  add_library(plain_blas STATIC plain_blas.cpp)
+  target_link_libraries(plain_blas PRIVATE hdspc::hdspc)
+  set(blas plain_blas)
+  add_executable(example ../example/example.cpp)
+  set_target_properties(example PROPERTIES RUNTIME_OUTPUT_DIRECTORY example)
+  target_link_libraries(example PRIVATE hdspc::hdspc plain_blas)
+else()
+  find_package(LAPACK REQUIRED)
+  set(blas LAPACK::LAPACK)
+  add_subdirectory(../example example)
+endif()
 
 enable_testing()
 add_test(NAME example COMMAND example)
 set_tests_properties(example PROPERTIES PASS_REGULAR_EXPRESSION "row 20 alarms, led by sensor 7,"
                                         FAIL_REGULAR_EXPRESSION "Sanitizer|runtime error")
-foreach(target baseline avx2 avx512)
+
+# exercise.cpp reaches every kernel, so it runs on each instruction set. Other drivers run once.
+file(GLOB drivers CONFIGURE_DEPENDS exercise*.cpp)
+foreach(source ${drivers})
+  cmake_path(GET source STEM driver)
+  add_executable(${driver} ${source})
+  target_link_libraries(${driver} PRIVATE hdspc::hdspc ${blas})
+  if(NOT driver STREQUAL exercise)
+    add_test(NAME ${driver} COMMAND ${driver})
+    set_tests_properties(${driver} PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=1)
+  endif()
+endforeach()
+foreach(target ${HDSPC_TARGETS})
   add_test(NAME ${target} COMMAND exercise)
   set_tests_properties(${target} PROPERTIES SKIP_RETURN_CODE 77
                        ENVIRONMENT "HDSPC_SIMD=${target};OPENBLAS_NUM_THREADS=1")

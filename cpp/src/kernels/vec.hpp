@@ -1,11 +1,21 @@
 // Vectors of the target's width, on the GCC and Clang vector extension. For kernels.cpp alone:
 // everything has internal linkage and no standard template is used, so each target keeps its code.
+// Without the extension, or with HDSPC_PLAIN, a vector is one plain number.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
-#if defined(__AVX2__)
+#include "support/portable.hpp"
+
+#if !defined(__GNUC__) && !defined(__clang__) && !defined(HDSPC_PLAIN)
+#define HDSPC_PLAIN
+#endif
+
+#if defined(HDSPC_PLAIN)
+#elif defined(__AVX2__)
 #include <immintrin.h>
 #elif defined(__SSE2__)
 #include <emmintrin.h>
@@ -16,6 +26,61 @@ namespace {
 
 using std::ptrdiff_t;
 using std::size_t;
+
+template <class V, class T>
+V read(const T* from) {
+  V value;
+  std::memcpy(&value, from, sizeof value);
+  return value;
+}
+
+template <class V, class T>
+void store(T* to, V value) {
+  std::memcpy(to, &value, sizeof value);
+}
+
+/// The same bits as another type.
+template <class To, class From>
+To bits_as(From value) {
+  static_assert(sizeof(To) == sizeof(From));
+  return read<To>(&value);
+}
+
+// load(like, from) reads as doubles either one value or a vector, after the type of `like`.
+inline double load(double, const double* from) { return *from; }
+inline double load(double, const float* from) { return *from; }
+inline bool any_nan(double x) { return x != x; }
+inline double root(double x) { return std::sqrt(x); }
+
+#if defined(HDSPC_PLAIN)
+
+constexpr size_t kBytes = 8, kDoubles = 1, kFloats = 1;
+
+using VecD = double;
+using VecF = float;
+using VecU = std::uint32_t;
+using VecI = std::int32_t;
+
+inline float root(float x) { return static_cast<float>(std::sqrt(double{x})); }
+inline double lane(VecD v, size_t) { return v; }
+
+template <class To, class From>
+To convert(From v) {
+  return static_cast<To>(v);
+}
+
+template <class T>
+T lane_sum(T v) {
+  return v;
+}
+
+struct Sum {
+  double sum = 0;
+  void operator+=(double x) { sum += x; }
+  double total() const { return sum; }
+};
+
+#else
 
 #if defined(__AVX512F__)
 constexpr size_t kBytes = 64;
@@ -33,21 +98,14 @@ using VecU = std::uint32_t __attribute__((vector_size(kBytes)));
 using VecI = std::int32_t __attribute__((vector_size(kBytes)));
 using HalfF = float __attribute__((vector_size(kBytes / 2)));
 
-template <class V, class T>
-V read(const T* from) {
-  V value;
-  __builtin_memcpy(&value, from, sizeof value);
-  return value;
+inline double lane(VecD v, size_t i) { return v[i]; }
+
+/// The same values as another type.
+template <class To, class From>
+To convert(From v) {
+  return __builtin_convertvector(v, To);
 }
 
-template <class V, class T>
-void store(T* to, V value) {
-  __builtin_memcpy(to, &value, sizeof value);
-}
-
-// load(like, from) reads as doubles either one value or a vector, after the type of `like`.
-inline double load(double, const double* from) { return *from; }
-inline double load(double, const float* from) { return *from; }
 inline VecD load(VecD, const double* from) { return read<VecD>(from); }
 inline VecD load(VecD, const float* from) {
 #if defined(__AVX512F__)
@@ -57,29 +115,10 @@ inline VecD load(VecD, const float* from) {
 #elif defined(__SSE2__)
   return _mm_cvtps_pd(_mm_castsi128_ps(_mm_loadu_si64(from)));
 #else
-  return __builtin_convertvector(read<HalfF>(from), VecD);
+  return convert<VecD>(read<HalfF>(from));
 #endif
 }
 
-/// Calls body(zero, j) with a vector for each full step, then with a double for the rest.
-template <class Body>
-[[gnu::always_inline]] inline void each(size_t n, Body body) {
-  size_t j = 0;
-  for (; j + kDoubles <= n; j += kDoubles) body(VecD{}, j);
-  for (; j < n; ++j) body(0.0, j);
-}
-
-// Both return b when a is NaN.
-template <class V>
-V min(V a, V b) {
-  return a < b ? a : b;
-}
-template <class V>
-V max(V a, V b) {
-  return a > b ? a : b;
-}
-
-inline bool any_nan(double x) { return x != x; }
 inline bool any_nan(VecD x) {
 #if defined(__AVX512F__)
   return _mm512_cmp_pd_mask(x, x, _CMP_UNORD_Q) != 0;
@@ -90,7 +129,6 @@ inline bool any_nan(VecD x) {
 #endif
 }
 
-inline double root(double x) { return __builtin_sqrt(x); }
 inline VecD root(VecD x) {
 #if defined(__AVX512F__)
   return _mm512_maskz_sqrt_pd(0xff, x);
@@ -113,13 +151,13 @@ inline VecF root(VecF x) {
 
 /// The sum of the lanes, by halves.
 template <class T, class V>
-[[gnu::always_inline]] inline T lane_sum(V v) {
+HDSPC_INLINE T lane_sum(V v) {
   if constexpr (sizeof(V) == 2 * sizeof(T)) {
     return v[0] + v[1];
   } else {
     typedef T Half __attribute__((vector_size(sizeof(V) / 2)));
     Half half[2];
-    __builtin_memcpy(half, &v, sizeof v);
+    std::memcpy(half, &v, sizeof v);
     return lane_sum<T>(half[0] + half[1]);
   }
 }
@@ -132,6 +170,28 @@ struct Sum {
   void operator+=(double x) { rest += x; }
   double total() const { return lane_sum<double>(lanes) + rest; }
 };
+
+#endif
+
+/// Calls body(zero, j) with a vector for each full step, then with a double for the rest.
+template <class Body>
+HDSPC_INLINE void each(size_t n, Body body) {
+  size_t j = 0;
+  for (; j + kDoubles <= n; j += kDoubles) body(VecD{}, j);
+  if constexpr (kDoubles > 1) {
+    for (; j < n; ++j) body(0.0, j);
+  }
+}
+
+// Both return b when a is NaN.
+template <class V>
+V min(V a, V b) {
+  return a < b ? a : b;
+}
+template <class V>
+V max(V a, V b) {
+  return a > b ? a : b;
+}
 
 }  // namespace
 }  // namespace hdspc
