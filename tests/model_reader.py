@@ -6,18 +6,21 @@ import zlib
 U, F, TEXT = "u64", "f64", "bytes"
 TRACES = {"r": (F,) * 3, "rows": F, "present": F, "fill": (F,) * 3}
 
-MAPS = ({"from": [F], "to": [F]},) * 2
+MAP = {"from": [F], "to": [F]}
+STATE = [[F]]
+WATCH = {"column": U, "low": F, "high": F}
 
 # The fields of each section. A list is a counted sequence, a tuple one of fixed length, and a dict
 # a record. A section that is not listed holds further sections.
 FIELDS = {
     "options": {"alpha": F}
     | dict.fromkeys(["limit", "transform", "robust", "learn", "detect", "decorrelate"], U)
-    | dict.fromkeys(["starts", "seed", "threads", "refresh"], U),
+    | dict.fromkeys(["starts", "seed", "threads", "refresh"], U)
+    | dict.fromkeys(["forecast", "events", "auto", "given"], U),
     "sensors": {
         "labels": {"columns": [TEXT], "integer": U, "rows": [TEXT]},
         "treatments": [U],
-        "watches": [{"column": U, "low": F, "high": F}],
+        "watches": [WATCH],
     },
     "transform": [{"x": (F,) * 15, "y": (F,) * 15, "low_slope": F, "high_slope": F}],
     "whitening": {
@@ -27,9 +30,11 @@ FIELDS = {
         "gain": [F],
         "shrinkage": F,
     },
-    "shift": {"maps": MAPS},
-    "drift": {"maps": MAPS},
-    "spike": {"maps": MAPS, "transformed": U},
+    "shift": {"map": MAP},
+    "drift": {"sum_map": MAP, "largest_map": MAP, "narrowing": [F]},
+    "spike": {"map": MAP, "transformed": U},
+    "guard": {"allowed_repeats": [F], "log_chance": [F], "allowed_row_repeats": F},
+    "choices": [{"name": TEXT, "reason": TEXT, "sensors": [U]}],
     "calibration": {"excess": F, "spread": F, "skew": F, "least_t2": F, "least_t3": F},
     "correlation": [F],
     "phase1": {"z": [F], "kept": TEXT, "subset": TEXT}
@@ -46,10 +51,22 @@ FIELDS = {
         "wait": U,
     },
     "stream": {
-        "stages": [[[F]]],
-        "detectors": [[[F]]],
+        "stages": [STATE],
+        "detectors": [STATE],
         "pause": U,
         "recent": {"total": U, "values": [F]},
+        "guard": STATE,
+        "resets": [U],
+        "watches": [WATCH],
+    },
+    "events": {
+        "sensors": STATE,
+        "open": [
+            dict.fromkeys(["number", "onset", "found"], U)
+            | {"sensors": [U], "shifts": [F], "changes": [F], "detectors": U, "cause": TEXT}
+            | {"held": TEXT, "muted": U}
+        ],
+        "count": U,
     },
     "metadata": {"keys": [TEXT], "values": [TEXT]},
 }

@@ -360,9 +360,9 @@ def test_a_lazy_frame(x):
     {
         "alpha": [0, 0.5, -1, np.nan, "0.01", True, 10**400],
         "arl0": [0, 2, np.inf, np.nan],
-        "limit": ["Normal", None],
+        "limit": ["Normal", 0],
         "transform": [True],
-        "detect": [(), "ewma", None, ["shift", 1]],
+        "detect": [(), "ewma", 1, ["shift", 1]],
         "robust": ["no", 0],
         "starts": [0, 1.5, 10**7],
         "seed": [-1, 2**64, None],

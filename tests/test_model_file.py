@@ -47,7 +47,7 @@ def test_the_documented_fields_hold_the_chart():
     chart.fit(dict(zip("abcé", x[:20].T, strict=True)), ids=range(20))
     learned = np.vstack([x[:20], x[20:][chart.monitor(x[20:]).learned]])
     fields = read_model(chart.to_bytes())
-    assert list(fields["options"].values()) == [0.01, 0, 2, 0, 1, 5, 0, 100, 5, 0, 0]
+    assert list(fields["options"].values()) == [0.01, 0, 2, 0, 1, 5, 0, 100, 5, 0, 0, 0, 0, 0, 0]
     assert [name.decode() for name in fields["sensors"]["labels"]["columns"]] == list("abcé")
     assert_array_equal(fields["phase1"]["z"], chart.phase1.z)
 

@@ -1,4 +1,4 @@
-#include "glue.hpp"
+#include "results.hpp"
 
 namespace hdspc::glue {
 namespace {
@@ -13,10 +13,9 @@ py::object score_row(const SharedChart& shared, py::handle object) {
 py::object update_row(SharedChart& shared, py::handle object) {
   const auto row = plain_row(object, shared->columns());
   if (!row) return py::none();
-  const Signal s = shared.write(update_operations(*shared, 1), [&](Chart& chart, const Poll&) {
+  return to_python(shared.write(update_operations(*shared, 1), [&](Chart& chart, const Poll&) {
     return chart.update(row->values);
-  });
-  return py::make_tuple(s.z, s.p_value, s.fired, s.learned, s.moved);
+  }));
 }
 
 py::array_t<double> score(const SharedChart& shared, const py::array& array) {
@@ -29,21 +28,9 @@ py::array_t<double> score(const SharedChart& shared, const py::array& array) {
 
 py::tuple monitor(SharedChart& shared, const py::array& array, bool diagnose) {
   const Rows rows = rows_of(array);
-  Run run = shared.write(
+  return to_python(shared.write(
       update_operations(*shared, rows.rows),
-      [&](Chart& chart, const Poll& poll) { return chart.monitor(rows, diagnose, poll); });
-  const auto column = [&]<class T>(T Signal::* field) {
-    py::array_t<T> values(array.shape(0));
-    T* out = values.mutable_data();
-    for (const Signal& signal : run.signals) *out++ = signal.*field;
-    return values;
-  };
-  py::dict moved;
-  for (size_t i = 0; i < rows.rows; ++i) {
-    if (!run.signals[i].moved.empty()) moved[py::int_(i)] = run.signals[i].moved;
-  }
-  return py::make_tuple(column(&Signal::z), column(&Signal::p_value), column(&Signal::fired),
-                        column(&Signal::learned), moved, std::move(run.alarms));
+      [&](Chart& chart, const Poll& poll) { return chart.monitor(rows, diagnose, poll); }));
 }
 
 py::array_t<double> standardize(const SharedChart& shared, const py::array& array, size_t sensors) {
@@ -108,6 +95,25 @@ void register_chart(py::module_& module) {
       .def("diagnose", &diagnose)
       .def("explain", [](const SharedChart& shared,
                          const Doubles& row) { return shared->explain(values_of(row)); })
+      .def("reset",
+           [](SharedChart& shared, const std::optional<std::vector<size_t>>& sensors) {
+             std::vector<Event> closed;
+             shared.edit(
+                 [&](Chart& chart) { closed = sensors ? chart.reset(*sensors) : chart.reset(); });
+             return closed;
+           })
+      .def("set_metadata",
+           [](SharedChart& shared, Metadata metadata) {
+             shared.edit([&](Chart& chart) { chart.set_metadata(std::move(metadata)); });
+           })
+      .def("metadata", copy_of(&Chart::metadata))
+      .def("monitored", copy_of(&Chart::monitored))
+      .def("resets", copy_of(&Chart::resets))
+      .def("changed_spreads", copy_of(&Chart::changed_spreads))
+      .def("open_events", copy_of(&Chart::open_events))
+      .def("usual_range", copy_of(&Chart::usual_range))
+      .def("sensitivity", copy_of(&Chart::sensitivity))
+      .def("choices", copy_of(&Chart::choices))
       .def("threshold", copy_of(&Chart::threshold))
       .def("options", copy_of(&Chart::options))
       .def("labels", copy_of(&Chart::labels))

@@ -21,6 +21,12 @@ void register_options(py::module_& module) {
   bind_enum<Treatment>(module, "Treatment")
       .def_property_readonly("charted", &is_charted)
       .def_property_readonly("transformed", &is_transformed);
+  py::enum_<Setting>(module, "Setting")
+      .value("limit", kLimitSetting)
+      .value("detect", kDetectSetting)
+      .value("decorrelate", kDecorrelateSetting)
+      .value("forecast", kForecastSetting)
+      .value("events", kEventsSetting);
   module.def("detector_names", &detector_names);
 
   py::class_<Options>(module, "Options")
@@ -33,6 +39,10 @@ void register_options(py::module_& module) {
       .def_readwrite("learn", &Options::learn)
       .def_readwrite("detect", &Options::detect)
       .def_readwrite("decorrelate", &Options::decorrelate)
+      .def_readwrite("forecast", &Options::forecast)
+      .def_readwrite("events", &Options::events)
+      .def_readwrite("automatic", &Options::automatic)
+      .def_readwrite("given", &Options::given)
       .def_readwrite("starts", &Options::starts)
       .def_readwrite("seed", &Options::seed)
       .def_readwrite("threads", &Options::threads)

@@ -1,4 +1,4 @@
-#include "glue.hpp"
+#include "results.hpp"
 
 namespace hdspc::glue {
 namespace {
@@ -10,11 +10,65 @@ auto as_array(std::vector<T> Result::* field) {
 
 }  // namespace
 
+py::tuple to_python(Signal&& s) {
+  if (s.moved.empty() && s.stuck.empty() && s.events.empty()) {  // most rows, and so kept short
+    return py::make_tuple(s.z, s.p_value, s.fired, s.learned, s.ok, s.starting, py::none());
+  }
+  return py::make_tuple(s.z, s.p_value, s.fired, s.learned, s.ok, s.starting,
+                        py::make_tuple(s.moved, s.stuck, std::move(s.events)));
+}
+
+py::tuple to_python(Run&& run) {
+  const auto column = [&]<class T>(T Signal::* field) {
+    py::array_t<T> values(static_cast<py::ssize_t>(run.signals.size()));
+    T* out = values.mutable_data();
+    for (const Signal& signal : run.signals) *out++ = signal.*field;
+    return values;
+  };
+  const auto by_row = [&](std::vector<size_t> Signal::* field) {
+    py::dict lists;
+    for (size_t i = 0; i < run.signals.size(); ++i) {
+      if (!(run.signals[i].*field).empty()) lists[py::int_(i)] = run.signals[i].*field;
+    }
+    return lists;
+  };
+  return py::make_tuple(column(&Signal::z), column(&Signal::p_value), column(&Signal::fired),
+                        column(&Signal::learned), column(&Signal::ok), column(&Signal::starting),
+                        by_row(&Signal::moved), by_row(&Signal::stuck), std::move(run.alarms),
+                        std::move(run.events));
+}
+
 void register_results(py::module_& module) {
+  py::class_<Event>(module, "Event")
+      .def_readonly("number", &Event::number)
+      .def_readonly("onset", &Event::onset)
+      .def_readonly("found", &Event::found)
+      .def_readonly("end", &Event::end)
+      .def_readonly("sensors", &Event::sensors)
+      .def_readonly("shifts", &Event::shifts)
+      .def_readonly("changes", &Event::changes)
+      .def_readonly("detectors", &Event::detectors)
+      .def_readonly("cause", &Event::cause);
+  py::class_<UsualRange>(module, "UsualRange")
+      .def_property_readonly("low", as_array(&UsualRange::low))
+      .def_property_readonly("centre", as_array(&UsualRange::centre))
+      .def_property_readonly("high", as_array(&UsualRange::high));
+  py::class_<Sensitivity>(module, "Sensitivity")
+      .def_property_readonly("sigmas", as_array(&Sensitivity::sigmas))
+      .def_property_readonly("units", as_array(&Sensitivity::units))
+      .def_property_readonly("below", as_array(&Sensitivity::below))
+      .def_property_readonly("above", as_array(&Sensitivity::above));
+  py::class_<Choice>(module, "Choice")
+      .def_readonly("name", &Choice::name)
+      .def_readonly("reason", &Choice::reason)
+      .def_readonly("sensors", &Choice::sensors);
   py::class_<Explanation>(module, "Explanation")
       .def_readonly("sensors", &Explanation::sensors)
       .def_property_readonly("contributions", as_array(&Explanation::contributions))
       .def_property_readonly("deviations", as_array(&Explanation::deviations))
+      .def_property_readonly("readings", as_array(&Explanation::readings))
+      .def_property_readonly("low", as_array(&Explanation::low))
+      .def_property_readonly("high", as_array(&Explanation::high))
       .def_readonly("distance", &Explanation::distance);
   py::class_<Diagnosis>(module, "Diagnosis")
       .def_readonly("onset", &Diagnosis::onset)

@@ -23,6 +23,10 @@ void register_simulation(py::module_& module) {
       .def_readwrite("outliers", &Experiment::outliers)
       .def_readwrite("runs", &Experiment::runs)
       .def_readwrite("max_length", &Experiment::max_length)
+      .def_readwrite("autocorrelation", &Experiment::autocorrelation)
+      .def_readwrite("walk", &Experiment::walk)
+      .def_readwrite("lot_size", &Experiment::lot_size)
+      .def_readwrite("lot_offset", &Experiment::lot_offset)
       .def_readwrite("seed", &Experiment::seed);
   vector_field(cls, "mean", &Experiment::mean);
   vector_field(cls, "deviation", &Experiment::deviation);
@@ -32,17 +36,11 @@ void register_simulation(py::module_& module) {
 
   module.def("simulate", [](const SharedChart* shared, Options options,
                             const Experiment& experiment, const py::object& progress) {
-    const std::shared_ptr<const Chart> chart = shared ? shared->chart : nullptr;
-    std::vector<std::uint64_t> lengths;
-    {
-      const py::gil_scoped_release free;
-      lengths = simulate(chart.get(), options, experiment, [&](std::uint64_t finished) {
-        const py::gil_scoped_acquire gil;
-        check_signals();
-        if (!progress.is_none()) progress(finished);
-      });
-    }
-    return to_array(lengths);
+    const std::shared_ptr<const Chart> chart = shared ? shared->snapshot() : nullptr;
+    return to_array(without_gil([&] {
+      return simulate(chart.get(), options, experiment,
+                      [&](std::uint64_t finished) { report_progress(progress.ptr(), finished); });
+    }));
   });
 }
 

@@ -2,13 +2,13 @@
 
 from contextlib import nullcontext
 
-import numpy as np
-
 from hdspc import _blas, _core
 from hdspc._checks import assumption_checks
 from hdspc._inputs import Matrix, Sensor, SensorIndex
-from hdspc._results import Diagnosis, Explanation, Phase1, Run
-from hdspc._settings import DETECTOR_BITS, detectors_in, to_keywords
+from hdspc._results import Choice, Phase1, Run, Sensitivity
+from hdspc._settings import in_effect
+from hdspc._verdicts import make_run, named
+from hdspc._words import count, listing
 
 
 class Fitted:
@@ -16,7 +16,7 @@ class Fitted:
         _core.simd_target()  # refuses a bad HDSPC_SIMD now, and not at the first wafer
         self.core = core
         self.threshold = core.threshold()
-        self._learns = core.options().learn
+        self.in_effect = in_effect(core.options())
         labels, treatments = core.labels(), core.treatments()
         texts = labels.columns
         names: list[Sensor] = [int(text) if labels.integer else text for text in texts]
@@ -29,13 +29,9 @@ class Fitted:
         self.sensors = tuple(name for name, t in pairs if t not in set_aside)
         self.columns = SensorIndex([name for name, _ in pairs], optional=self.set_aside)
 
-    def names(self, columns: list[int]) -> tuple[Sensor, ...]:
-        return tuple(map(self.columns.names.__getitem__, columns))
-
     def phase1(self) -> Phase1:
         measured = self.core.phase1()
         outliers = measured.z > self.threshold
-        settings = to_keywords(self.core.options())
         return Phase1(
             z=measured.z,
             outliers=outliers,
@@ -44,29 +40,30 @@ class Fitted:
             ids=tuple(self.core.labels().rows),
             set_aside=dict(self.set_aside),
             transformed=dict(self.transformed),
-            checks=assumption_checks(measured, outliers, len(self.sensors), settings),
+            checks=assumption_checks(measured, outliers, len(self.sensors), self.in_effect),
+            choices=tuple(map(self._choice, self.core.choices())),
         )
 
-    def explanation(self, found: _core.Explanation) -> Explanation:
-        sensors = self.names(found.sensors)
-        return Explanation(sensors, found.contributions, found.deviations, found.distance)
+    def _choice(self, raw: _core.Choice) -> Choice:
+        sensors = named(raw.sensors, self.columns.names)
+        return Choice(raw.name, self.in_effect.get(raw.name, sensors), raw.reason)
 
-    def diagnosis(self, found: _core.Diagnosis) -> Diagnosis:
-        sensors = self.names(found.sensors)
-        return Diagnosis(found.onset, found.length, sensors, found.shifts, found.changes)
+    def sensitivity(self) -> Sensitivity:
+        raw = self.core.sensitivity()
+        return Sensitivity(self.sensors, raw.sigmas, raw.units, raw.below, raw.above)
+
+    def warnings(self) -> tuple[str, ...]:
+        changed = named(self.core.changed_spreads(), self.columns.names)
+        if not changed:
+            return ()
+        return (
+            f"Since the reset, the spread of {count(len(changed), 'sensor')} has changed too: "
+            f"{listing(changed)}. A reset keeps the old spreads, so a new fit is due.",
+        )
 
     def monitor(self, rows: Matrix, diagnose: bool) -> Run:
         # The BLAS's own threads gain little on these sizes, and lose much on a busy machine.
-        with _blas.single_threaded() if self._learns and len(rows) > 64 else nullcontext():
-            z, p_value, bits, learned, moved, alarms = self.core.monitor(rows, diagnose)
-        detectors = detectors_in(self.core.options().detect)
-        return Run(
-            z=z,
-            p_value=p_value,
-            alarm=np.not_equal(bits, 0),
-            learned=learned,
-            fired={name: bits & DETECTOR_BITS[name] != 0 for name in detectors},
-            moved={row: self.names(columns) for row, columns in moved.items()},
-            explanations={alarm.row: self.explanation(alarm.explanation) for alarm in alarms},
-            diagnoses={alarm.row: self.diagnosis(alarm.diagnosis) for alarm in alarms},
-        )
+        large = len(rows) > 64 or rows.shape[1] > 500
+        with _blas.single_threaded() if large and self.in_effect["learn"] else nullcontext():
+            raw = self.core.monitor(rows, diagnose)
+        return make_run(raw, self.columns.names, self.in_effect["detect"])

@@ -2,21 +2,72 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hdspc._inputs import Sensor
-from hdspc._words import some
+from hdspc._words import count, some
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 
 
-def _signed(sensors: tuple[Sensor, ...], sizes: Floats) -> str:
-    return some(f"{name} {size:+.3g} sd" for name, size in zip(sensors, sizes, strict=True))
+def _signed(sensors: tuple[Sensor, ...], sizes: Floats | tuple[float, ...]) -> str:
+    return some(
+        f"{name} {size:+.3g} sd" if size == size else name
+        for name, size in zip(sensors, sizes, strict=True)
+    )
+
+
+def _nothing() -> Any:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, repr=False)
+class Event:
+    """A change, from when it began until its sensors are back or are reset.
+
+    Rows count from 0 at the first row monitored since the fit.
+
+    Attributes
+    ----------
+    onset, found, end
+        The first changed row as estimated, the row that alarmed, and the first row after the
+        event, which is None while it is open.
+    sensors
+        The largest change first. More may be named while the event is open.
+    detectors
+        Those that alarmed for it.
+    cause
+        "single wafer", "unusual wafer" (it is too early to tell), "step", "drift", "slow drift",
+        "more noise", "stuck", "frozen feed", "gone blank" or "out of range".
+    shifts, changes
+        Each sensor's mean change, in its own standard deviations and in its own units. NaN where
+        there is no such size, as for a blank sensor.
+    number
+        From 0, in the order in which a chart finds events. It identifies one across calls.
+    context
+        In a fleet, the context of its chart.
+    """
+
+    onset: int
+    found: int
+    end: int | None
+    sensors: tuple[Sensor, ...]
+    detectors: tuple[str, ...]
+    cause: str
+    shifts: tuple[float, ...] = field(compare=False)  # NaN would differ from itself
+    changes: tuple[float, ...] = field(compare=False)
+    number: int
+    context: str | tuple[str, ...] | None = None
+
+    def __repr__(self) -> str:
+        rows = "open" if self.end is None else f"over at row {self.end}"
+        sensors = _signed(self.sensors, self.shifts)
+        return f"<{self.cause} from row {self.onset}, found at {self.found}, {rows}: {sensors}>"
 
 
 @dataclass(slots=True)
@@ -30,9 +81,17 @@ class Signal:
     alarm, learned
         Whether `z` is above the threshold, and whether the row joined the baseline.
     fired
-        The detectors that alarmed, of "shift", "drift" and "spike".
+        The detectors that alarmed, by name.
     moved
         Sensors set aside as constant, or nearly so, that are outside their history's range.
+    ok
+        The row was scored and did not alarm, no event is open, and no sensor is stuck.
+    starting
+        The row is unscored because levels are being learned, as just after a reset.
+    stuck
+        Sensors that repeat one value beyond chance. Such readings are not learned.
+    events
+        Those that this row began, added to or ended. `Chart.events` has all that are open.
     """
 
     z: float
@@ -41,6 +100,10 @@ class Signal:
     learned: bool
     fired: tuple[str, ...]
     moved: tuple[Sensor, ...]
+    ok: bool = False
+    starting: bool = False
+    stuck: tuple[Sensor, ...] = ()
+    events: tuple[Event, ...] = ()
 
     @property
     def scored(self) -> bool:
@@ -52,13 +115,23 @@ class Signal:
 class Explanation:
     """The sensors present in one row, the largest contribution first.
 
-    `contributions` add up to `distance`. `deviations` are signed, in standard deviations.
+    Attributes
+    ----------
+    contributions, distance
+        Each sensor's term of the row's distance, and their sum.
+    deviations
+        Signed, in each sensor's own standard deviations, before any transform.
+    readings, low, high
+        In each sensor's own units: what it read, and its usual range.
     """
 
     sensors: tuple[Sensor, ...]
     contributions: Floats
     deviations: Floats
     distance: float
+    readings: Floats = field(default_factory=_nothing)
+    low: Floats = field(default_factory=_nothing)
+    high: Floats = field(default_factory=_nothing)
 
     def __repr__(self) -> str:
         return f"<distance {self.distance:.4g}: {_signed(self.sensors, self.deviations)}>"
@@ -105,6 +178,10 @@ class Run:
     explanations, diagnoses
         By row number, for each alarm, if `monitor` was asked to diagnose. They use the baseline of
         that moment, and an explanation is cut to its first ten sensors.
+    stuck
+        By row number, for the rows in which a sensor repeats one value beyond chance.
+    events
+        Those found, open or ended in this call, as they stand at its end.
     """
 
     z: Floats
@@ -115,6 +192,10 @@ class Run:
     moved: Mapping[int, tuple[Sensor, ...]]
     explanations: Mapping[int, Explanation]
     diagnoses: Mapping[int, Diagnosis]
+    ok: Flags = field(default_factory=_nothing)
+    starting: Flags = field(default_factory=_nothing)
+    stuck: Mapping[int, tuple[Sensor, ...]] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
 
     @property
     def scored(self) -> Flags:
@@ -126,8 +207,75 @@ class Run:
     def __repr__(self) -> str:
         return (
             f"<run of {len(self)} rows: {self.alarm.sum()} alarms, {self.learned.sum()} learned, "
-            f"{(~self.scored).sum()} unscored, {len(self.moved)} with a constant sensor that moved>"
+            f"{(~self.scored).sum()} unscored, {len(self.moved)} with a constant sensor that moved"
+            + (f", {len(self.stuck)} with a stuck sensor" if self.stuck else "")
+            + (f"; {count(len(self.events), 'event')}, {self.ok.sum()} ok" if self.events else "")
+            + ">"
         )
+
+
+@dataclass(frozen=True, eq=False)
+class UsualRange:
+    """What each column is expected to read in the next row, in its own units.
+
+    Attributes
+    ----------
+    sensors
+        Every column of the history.
+    low, centre, high
+        For a charted sensor, the range that holds 99.7% of good readings, and its median. For one
+        that is set aside, its history's range. NaN where there is none.
+    """
+
+    sensors: tuple[Sensor, ...]
+    low: Floats
+    centre: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity:
+    """By sensor, the least deviation that alarms at once when the others are as usual.
+
+    On real rows, whose other sensors vary, it alarms about half the time.
+
+    Attributes
+    ----------
+    sensors
+        The charted ones.
+    sigmas, units
+        The deviation, to the side that needs more: in the sensor's own standard deviations, and in
+        its own units.
+    below, above
+        The readings at which it alarms.
+    """
+
+    sensors: tuple[Sensor, ...]
+    sigmas: Floats
+    units: Floats
+    below: Floats
+    above: Floats
+
+    @property
+    def median(self) -> float:
+        """Of `sigmas`."""
+        return float(np.median(self.sigmas))
+
+    def least_sensitive(self, n: int = 3) -> dict[Sensor, float]:
+        """The `n` sensors that need the most standard deviations, and how many."""
+        return {self.sensors[k]: float(self.sigmas[k]) for k in np.argsort(-self.sigmas)[:n]}
+
+    def __repr__(self) -> str:
+        worst = some(f"{name} ({size:.3g} sd)" for name, size in self.least_sensitive().items())
+        return f"<one sensor alarms at a median of {self.median:.3g} sd; least sensitive: {worst}>"
+
+
+class Choice(NamedTuple):
+    """What `auto` chose for a keyword, or the sensors of one kind that it found, and why."""
+
+    name: str
+    value: Any
+    reason: str
 
 
 class Check(NamedTuple):
@@ -154,6 +302,8 @@ class Phase1:
         The reason, by sensor.
     checks
         The assumptions, each with `name`, `passed` and `message`.
+    choices
+        What `auto` chose and found, each with `name`, `value` and `reason`.
     """
 
     z: Floats
@@ -164,6 +314,7 @@ class Phase1:
     set_aside: Mapping[Sensor, str]
     transformed: Mapping[Sensor, str]
     checks: tuple[Check, ...]
+    choices: tuple[Choice, ...] = ()
 
     def __repr__(self) -> str:
         return (

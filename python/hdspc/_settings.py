@@ -54,18 +54,34 @@ def _alpha(alpha: object, arl0: object) -> float:
     return 1 / real("arl0", arl0)
 
 
+#: What `auto` chooses unless it is given, and the bit that says it is.
+CHOSEN = {name: setting.value for name, setting in _core.Setting.__members__.items()}
+
+
+def _flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def to_options(given: dict[str, Any]) -> _core.Options:
     options = _core.Options()
     options.alpha = _alpha(given["alpha"], given["arl0"])
-    options.limit = _choice("limit", given["limit"], _core.LimitKind.__members__)
     options.transform = _choice("transform", given["transform"], _core.TransformKind.__members__)
-    detect = given["detect"]
-    names = detect if isinstance(detect, Iterable) and not isinstance(detect, str) else (detect,)
-    options.detect = sum({_choice("detect", name, DETECTOR_BITS) for name in names})
-    for name in ("robust", "learn", "decorrelate"):
-        if not isinstance(given[name], bool | np.bool_):
-            raise TypeError(f"{name} must be True or False, not {given[name]!r}")
-        setattr(options, name, bool(given[name]))
+    options.robust = _flag("robust", given["robust"])
+    options.learn = _flag("learn", given["learn"])
+    options.automatic = _flag("auto", given["auto"])
+    if options.automatic:
+        options.given = sum(bit for name, bit in CHOSEN.items() if given[name] is not None)
+    if given["limit"] is not None:
+        options.limit = _choice("limit", given["limit"], _core.LimitKind.__members__)
+    if (detect := given["detect"]) is not None:
+        many = isinstance(detect, Iterable) and not isinstance(detect, str)
+        names = detect if many else (detect,)
+        options.detect = sum({_choice("detect", name, DETECTOR_BITS) for name in names})
+    for name in ("decorrelate", "forecast", "events"):
+        if given[name] is not None:
+            setattr(options, name, _flag(name, given[name]))
     options.starts = whole("starts", given["starts"], 1)
     options.seed = whole("seed", given["seed"], 0)
     for name in ("threads", "refresh"):
@@ -74,7 +90,8 @@ def to_options(given: dict[str, Any]) -> _core.Options:
     return options
 
 
-def to_keywords(options: _core.Options) -> dict[str, Any]:
+def in_effect(options: _core.Options) -> dict[str, Any]:
+    """The keywords of a fitted chart, with what `auto` chose filled in."""
     return {
         "alpha": options.alpha,
         "limit": options.limit.name,
@@ -87,4 +104,13 @@ def to_keywords(options: _core.Options) -> dict[str, Any]:
         "seed": options.seed,
         "threads": options.threads or None,
         "refresh": options.refresh or None,
+        "auto": options.automatic,
+        "forecast": options.forecast,
+        "events": options.events,
     }
+
+
+def to_keywords(options: _core.Options) -> dict[str, Any]:
+    """The keywords that were given: None for what is left to `auto`."""
+    left = [name for name, bit in CHOSEN.items() if options.automatic and not options.given & bit]
+    return in_effect(options) | dict.fromkeys(left)

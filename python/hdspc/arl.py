@@ -77,10 +77,10 @@ def asymptotic(chart: Chart, shift: Any = None) -> float:
     `shift` is as for `simulate`. The formula ignores the skew of the distance and the variance that
     a shift adds, so it is a rough guide; with no shift it is 1 / alpha.
     """
-    settings = chart.settings
+    settings = chart._ready.in_effect
     if settings["detect"] != ("shift",):
         raise InputError('the formula is for detect=("shift",) alone; use simulate')
-    if chart.phase1.transformed or settings["decorrelate"]:
+    if chart.phase1.transformed or settings["decorrelate"] or settings["forecast"]:
         raise InputError("the formula is for untransformed, unwhitened sensors; use simulate")
     moves = dict(zip(chart.columns, _shift("shift", shift, chart.columns), strict=True))
     delta = np.array([moves[sensor] for sensor in chart.sensors])
@@ -105,10 +105,10 @@ def _process(chart: Chart, covariance: Any, refit: bool) -> Chart:
             raise InputError("the covariance must be p x p, or p variances")
         _, matrix, names = read_parameters(np.zeros(len(covariance)), covariance)
         mean: Any = np.zeros(len(matrix)) if names is None else dict.fromkeys(names, 0.0)
-    elif fitted.transformed or fitted.set_aside:
+    elif fitted.transformed or fitted.set_aside or fitted.in_effect["forecast"] or chart.resets:
         raise InputError(
-            "the chart transformed or set aside some sensors, so its process is not normal; "
-            "simulate Chart(**chart.settings) with history=m"
+            "the chart transformed, forecast, reset or set aside some sensors, so its process is "
+            "not known; simulate Chart(**chart.settings) with history=m"
         )
     else:
         mean = dict(zip(chart.columns, chart.mean, strict=True))
@@ -128,6 +128,9 @@ def simulate(
     contamination_shift: Any = None,
     max_length: int = 100_000,
     progress: Callable[[int], object] | None = None,
+    autocorrelation: float = 0.0,
+    walk: float = 0.0,
+    lots: tuple[int, float] | None = None,
 ) -> RunLengths:
     """Drive the real chart with normal rows until it alarms, `runs` times.
 
@@ -153,6 +156,23 @@ def simulate(
         A run that gets this long is stopped and marked as censored.
     progress
         Called now and then with the number of finished runs.
+    autocorrelation
+        Makes the rows an AR(1) process in time, with the same covariance.
+    walk
+        Adds a random walk to each sensor, with steps of this many of its standard deviations.
+    lots
+        ``(size, offset)``: so many rows in turn share an offset for each sensor, whose standard
+        deviation is `offset` times the sensor's.
+
+    Returns
+    -------
+    RunLengths
+
+    Examples
+    --------
+    >>> chart = hdspc.Chart.from_parameters([0.0] * 20, [1.0] * 20)
+    >>> 180 < hdspc.arl.simulate(chart, runs=2000).mean < 220
+    True
     """
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of the finished runs, not {progress!r}")
@@ -167,6 +187,13 @@ def simulate(
     experiment.runs = whole("runs", runs, 1)
     experiment.seed = whole("seed", seed, 0)
     experiment.max_length = whole("max_length", max_length, 1)
+    experiment.autocorrelation = real("autocorrelation", autocorrelation)
+    experiment.walk = real("walk", walk)
+    if lots is not None:
+        if not isinstance(lots, tuple | list) or len(lots) != 2:
+            raise TypeError(f"lots must be (size, offset), not {lots!r}")
+        experiment.lot_size = whole("a lot's size", lots[0], 1)
+        experiment.lot_offset = real("a lot's offset", lots[1])
     if not 0 <= real("contamination", contamination) < 0.5:
         raise InputError("contamination must be at least 0 and below 0.5")
     if contamination > 0:

@@ -49,6 +49,20 @@ class Chart {
   /// Updates row by row. If `poll` throws, the rows before that point stay learned.
   Run monitor(const Rows& rows, bool diagnose = false, const Poll& poll = {});
 
+  /// Learns the levels of all sensors, or of these columns, again from the next rows, and keeps the
+  /// spreads, transforms and correlations. Returns the events that this ends.
+  std::vector<Event> reset();
+  std::vector<Event> reset(std::span<const std::size_t> sensors);
+
+  /// The numbers of the rows that followed the latest resets.
+  const std::vector<std::uint64_t>& resets() const;
+
+  /// The columns whose spread is plainly not what it was before their reset. A new fit is then due.
+  std::vector<std::size_t> changed_spreads() const;
+
+  std::vector<Event> open_events() const;
+  UsualRange usual_range() const;
+  Sensitivity sensitivity() const;
   Explanation explain(std::span<const double> row) const;
 
   /// Signed deviations in standard deviations, rows x summary().sensors, written to `out`.
@@ -64,7 +78,8 @@ class Chart {
   bool learns() const;
   bool remembers() const;  ///< Whether a score depends on the rows before, learning aside.
   double threshold() const;
-  const Options& options() const;
+  const Options& options() const;  ///< With what `automatic` chose filled in.
+  const std::vector<Choice>& choices() const;
   const Labels& labels() const;
   const Phase1& phase1() const;
   const std::vector<Treatment>& treatments() const;  ///< One a column.

@@ -24,12 +24,29 @@ enum class LimitKind {
   cornish_fisher_2,
   welch_satterthwaite,
   normal,
+  replayed,  ///< Calibrated, then widened as a replay of the history in order shows it must be.
 };
 
 enum class TransformKind { automatic, normal_scores, none };
 
 /// Bits of `Options::detect` and `Signal::fired`.
-enum Detector : unsigned { kShift = 1, kDrift = 2, kSpike = 4 };
+enum Detector : unsigned {
+  kShift = 1,
+  kDrift = 2,
+  kSpike = 4,
+  kStep = 8,
+  kNoise = 16,
+  kHealth = 32
+};
+
+/// Bits of `Options::given`.
+enum Setting : unsigned {
+  kLimitSetting = 1,
+  kDetectSetting = 2,
+  kDecorrelateSetting = 4,
+  kForecastSetting = 8,
+  kEventsSetting = 16,
+};
 
 /// The bit and the name of every detector.
 std::vector<std::pair<unsigned, std::string>> detector_names();
@@ -46,6 +63,10 @@ struct Options {
   std::uint64_t seed = 0;
   std::uint64_t threads = 0;  ///< 0: every processor that the process may use.
   std::uint64_t refresh = 0;  ///< Learned rows between trace refreshes. 0: automatic.
+  bool forecast = false;      ///< Chart forecast errors where rows predict the next; skip counters.
+  bool events = false;        ///< A lasting change alarms once, and stays open until it is over.
+  bool automatic = false;     ///< The fit chooses every Setting that is not `given`.
+  unsigned given = 0;
 
   /// Throws InputError for a value out of range.
   void validate() const;

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -19,13 +20,31 @@ struct Labels {
 /// Text that a program keeps in a model, by key. The chart saves it and never reads it.
 using Metadata = std::map<std::string, std::string>;
 
+/// A change, from when it began until its sensors are back or reset. Rows count from 0 at the first
+/// one monitored since the fit.
+struct Event {
+  std::uint64_t number = 0;          ///< From 0, in the order in which events are found.
+  std::uint64_t onset = 0;           ///< The first changed row, as estimated.
+  std::uint64_t found = 0;           ///< The row that alarmed.
+  std::optional<std::uint64_t> end;  ///< The first row after it; none while it is open.
+  std::vector<std::size_t> sensors;  ///< The largest change first.
+  std::vector<double> shifts;        ///< Their mean changes, in their own standard deviations,
+  std::vector<double> changes;       ///< and in their own units. NaN where there is no such size.
+  unsigned detectors = 0;            ///< The Detector bits that found it.
+  std::string cause;                 ///< Such as "step", "more noise" or "stuck".
+};
+
 /// The verdict on one row.
 struct Signal {
   double z = 0;        ///< NaN when the row has too few readings to be scored.
   double p_value = 0;  ///< The upper normal tail at z.
   unsigned fired = 0;  ///< The Detector bits that alarmed.
   bool learned = false;
-  std::vector<std::size_t> moved;  ///< Watched sensors outside the range of their history.
+  std::vector<std::size_t> moved;    ///< Watched sensors outside the range of their history.
+  bool ok = false;                   ///< Scored, with no alarm, no open event and no stuck sensor.
+  bool starting = false;             ///< Unscored, because levels are being learned after a reset.
+  std::vector<std::size_t> stuck{};  ///< Sensors that repeat a value beyond chance; not learned.
+  std::vector<Event> events{};       ///< Those that this row began, added to or ended.
 
   bool alarm() const { return fired != 0; }
 };
@@ -34,8 +53,29 @@ struct Signal {
 struct Explanation {
   std::vector<std::size_t> sensors;
   std::vector<double> contributions;  ///< They add up to `distance`.
-  std::vector<double> deviations;     ///< Signed, in standard deviations.
+  std::vector<double> deviations;     ///< Signed, in each sensor's own standard deviations.
   double distance = 0;
+  std::vector<double> readings{}, low{}, high{};  ///< In own units, with each one's usual range.
+};
+
+/// What the next row is expected to read, for each column, in its own units. The range of a charted
+/// sensor holds as much as three standard deviations of a normal one. NaN where there is none.
+struct UsualRange {
+  std::vector<double> low, centre, high;
+};
+
+/// For each charted sensor, ascending, the lone deviation that alarms at once on a typical row.
+struct Sensitivity {
+  std::vector<std::size_t> sensors;
+  std::vector<double> sigmas, units;  ///< To the side that needs more.
+  std::vector<double> below, above;   ///< The readings at which it alarms.
+};
+
+/// Something that `Options::automatic` decided or found.
+struct Choice {
+  std::string name;  ///< Of a setting, or of a kind of sensor.
+  std::string reason;
+  std::vector<std::size_t> sensors;
 };
 
 /// When a change began and which sensors it moved, the strongest evidence first.
@@ -56,7 +96,8 @@ struct Alarm {
 
 struct Run {
   std::vector<Signal> signals;
-  std::vector<Alarm> alarms;  ///< Filled on request.
+  std::vector<Alarm> alarms;    ///< Filled on request.
+  std::vector<Event> events{};  ///< Those found, open or ended during the run, as they stand.
 };
 
 // Model files store the numbers of these enumerators: add to the end only.
@@ -70,6 +111,8 @@ enum class Treatment {
   constant,         ///< Set aside and watched, as is the next.
   nearly_constant,  ///< One value fills more than 80% of its readings.
   mostly_missing,   ///< Set aside.
+  counter,          ///< Set aside by `forecast`: it only counts up or down.
+  wear,  ///< Set aside by `forecast`, and watched: it climbs through its noise and resets.
 };
 
 /// What the fit found in the history. It never changes after the fit.

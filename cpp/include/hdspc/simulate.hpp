@@ -22,6 +22,12 @@ struct Experiment {
   std::uint64_t runs = 10'000;
   std::uint64_t max_length = 100'000;
   std::uint64_t seed = 0;
+
+  // How rows depend on each other. Sizes are in each sensor's standard deviations.
+  double autocorrelation = 0;  ///< Of an AR(1) process in time, with the same covariance.
+  double walk = 0;             ///< The step of a random walk that is added to each sensor.
+  std::uint64_t lot_size = 1;  ///< So many rows in turn share an offset for each sensor,
+  double lot_offset = 0;       ///< with this standard deviation.
 };
 
 /// Called like a Poll, with the number of finished runs.

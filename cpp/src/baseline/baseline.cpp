@@ -102,14 +102,14 @@ Traces Baseline::blank_traces() const {
   return {{}, sample_size(), readings / (sample_size() * size()), fill};
 }
 
-bool Baseline::learn(const double* x, const Options& options) {
+bool Baseline::learn(const double* x, const Options& options, double allowance) {
   const size_t p = size();
   thread_local Array unused;
   if (!scatter.tracked) unused.resize(p);
   double* step = scatter.tracked ? scatter.append(p) : unused.data();
   ++rows;
   const Moments moments{count.data(), mean.data(), squares.data(), weight.data()};
-  fill.add(kernels().learn(x, p, evenness(), moments, step) * sample_size() / p);
+  fill.add(kernels().learn(x, p, evenness(), allowance, moments, step) * sample_size() / p);
   if (scatter.tracked) scatter.settle(p);
   return refresh_traces(options);
 }

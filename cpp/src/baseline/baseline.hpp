@@ -70,8 +70,9 @@ struct Baseline {
   /// Traces with everything filled in but `r`.
   Traces blank_traces() const;
 
-  /// Learns one row. Returns whether the traces changed.
-  bool learn(const double* x, const Options& options);
+  /// Learns one row, with its squared deviations times `allowance`. Returns whether the traces
+  /// changed.
+  bool learn(const double* x, const Options& options, double allowance);
 
   void serialize(Archive& io);
 

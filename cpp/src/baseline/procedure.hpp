@@ -13,6 +13,8 @@ struct Procedure {
   bool one_step_phase1;
   /// A sensor's weight makes up for its gaps; see Kernels::weigh.
   bool even_weights;
+  /// Every row that passes is learned, whole and as it is. Otherwise see Guard.
+  bool learns_literally;
   /// The limit reads tr(R^4), which costs more than the other two traces together.
   bool fourth_trace;
 
@@ -22,6 +24,7 @@ struct Procedure {
     return {.papers_formulas = papers,
             .one_step_phase1 = papers,
             .even_weights = !papers,
+            .learns_literally = papers,
             .fourth_trace = kind == LimitKind::cornish_fisher_2};
   }
 };

@@ -7,7 +7,6 @@
 #include "file/model_file.hpp"
 #include "model/pass.hpp"
 #include "phase1/fit.hpp"
-#include "support/distributions.hpp"
 #include "support/row_reader.hpp"
 
 namespace hdspc {
@@ -64,7 +63,7 @@ std::string Chart::to_bytes() const { return save_model(*model_); }
 
 size_t Chart::columns() const { return model_->design->treatments.size(); }
 bool Chart::learns() const { return model_->learns(); }
-bool Chart::remembers() const { return model_->design->remembers; }
+const std::vector<Choice>& Chart::choices() const { return model_->design->choices; }
 double Chart::threshold() const { return model_->limits.threshold; }
 const Options& Chart::options() const { return model_->design->options; }
 const Labels& Chart::labels() const { return model_->design->labels; }
@@ -73,6 +72,19 @@ const std::vector<Treatment>& Chart::treatments() const { return model_->design-
 std::span<const double> Chart::known_correlation() const { return model_->design->correlation; }
 std::uint64_t Chart::monitored() const { return model_->stream.recent.total; }
 const Metadata& Chart::metadata() const { return model_->metadata; }
+
+bool Chart::remembers() const {
+  const Design& design = *model_->design;
+  return design.remembers || design.forecast || design.relevel || design.options.events ||
+         (design.options.detect & kHealth);
+}
+
+std::vector<Event> Chart::open_events() const {
+  std::vector<Event> events;
+  for (const OpenEvent& open : model_->stream.events.open)
+    events.push_back(describe(*model_, open));
+  return events;
+}
 
 void Chart::set_metadata(Metadata metadata) {
   for (const auto& [key, value] : metadata) {
@@ -83,14 +95,7 @@ void Chart::set_metadata(Metadata metadata) {
 
 Signal Chart::update(std::span<const double> row) {
   model_->design->check_width(row.size());
-  Pass& pass = Pass::local();
-  Signal signal;
-  const Verdict verdict = pass.score(*model_, row.data(), &signal.moved);
-  signal.z = verdict.z;
-  signal.p_value = normal_tail(verdict.z);
-  signal.fired = verdict.fired;
-  signal.learned = pass.commit(*model_, verdict);
-  return signal;
+  return Pass::local().update(*model_, row.data());
 }
 
 Run Chart::monitor(const Rows& rows, bool examine, const Poll& poll) {
@@ -103,13 +108,19 @@ Run Chart::monitor(const Rows& rows, bool examine, const Poll& poll) {
     workers.check();
     const std::span row(reader[i], rows.columns);
     run.signals.push_back(update(row));
+    for (const Event& event : run.signals.back().events) {
+      if (event.end) run.events.push_back(event);
+    }
     if (!examine || !run.signals.back().alarm()) continue;
     Explanation top = explain(row);
     const size_t n = std::min<size_t>(10, top.sensors.size());
     const auto head = [&](const auto& all) { return std::vector(all.begin(), all.begin() + n); };
-    top = {head(top.sensors), head(top.contributions), head(top.deviations), top.distance};
+    top = {head(top.sensors),  head(top.contributions), head(top.deviations), top.distance,
+           head(top.readings), head(top.low),           head(top.high)};
     run.alarms.push_back({i, std::move(top), diagnose()});
   }
+  std::ranges::move(open_events(), std::back_inserter(run.events));
+  std::ranges::sort(run.events, {}, &Event::number);
   return run;
 }
 

@@ -1,6 +1,5 @@
 // What a chart says about its sensors: explanations, diagnoses and the summary.
 #include <cmath>
-#include <numeric>
 #include <utility>
 
 #include "chart/diagnosis.hpp"
@@ -13,14 +12,6 @@ namespace hdspc {
 namespace {
 
 constexpr size_t kLongestWindow = 100'000;
-
-/// Positions in `Design::order`, by ascending column.
-std::vector<size_t> by_column(const Model& m) {
-  std::vector<size_t> places(m.design->order.size());
-  std::iota(places.begin(), places.end(), 0);
-  std::ranges::sort(places, {}, [&](size_t j) { return m.design->order[j]; });
-  return places;
-}
 
 /// The distance at which "shift" alarms, or would if the chart had it.
 double distance_limit(const Model& m) {
@@ -74,21 +65,22 @@ Diagnosis diagnose_rows(const Model& m, size_t n, double fdr, Row row) {
 Explanation Chart::explain(std::span<const double> row) const {
   const Model& m = *model_;
   m.design->check_width(row.size());
-  const Row& through = Pass::local().prepare(m, row.data());
-  const double *prepared = through.prepared, *x = through.whitened;
-  const Standardizer standard(m);
+  const double* x = Pass::local().prepare(m, row.data()).whitened;
+  const UsualRange usual = usual_range();
 
   struct Term {
     size_t column;
     double contribution, deviation;
   };
   std::vector<Term> terms;
-  for (const size_t j : by_column(m)) {
+  for (const size_t j : m.design->by_column()) {
+    const size_t column = m.design->order[j];
     const double d = x[j] - m.baseline.mean[j];
-    if (d == d)
-      terms.push_back({m.design->order[j], d * m.baseline.weight[j] * d, standard(prepared, j)});
+    if (std::isnan(d)) continue;
+    terms.push_back({column, d * m.baseline.weight[j] * d,
+                     (row[column] - usual.centre[column]) / m.own_deviation(j)});
   }
-  for (const Watch& watch : m.design->watches) {
+  for (const Watch& watch : m.watches()) {
     const double value = row[watch.column];
     if (std::abs(value) >= kWild) terms.push_back({watch.column, kInfinity, value * kInfinity});
   }
@@ -99,6 +91,9 @@ Explanation Chart::explain(std::span<const double> row) const {
     out.contributions.push_back(term.contribution);
     out.deviations.push_back(term.deviation);
     out.distance += term.contribution;
+    out.readings.push_back(row[term.column]);
+    out.low.push_back(usual.low[term.column]);
+    out.high.push_back(usual.high[term.column]);
   }
   return out;
 }
@@ -109,10 +104,11 @@ void Chart::standardize(const Rows& rows, std::span<double> out) const {
   if (out.size() != rows.rows * m.design->order.size())
     throw InputError("out must be rows x sensors");
   const Standardizer standard(m);
-  const std::vector<size_t> places = by_column(m);
+  const std::vector<size_t> places = m.design->by_column();
   RowReader reader(rows);
   auto at = out.begin();
   for (size_t i = 0; i < rows.rows; ++i) {
+    Workers::checkpoint();
     const double* x = Pass::local().prepare(m, reader[i]).prepared;
     for (const size_t j : places) *at++ = standard(x, j);
   }
@@ -122,7 +118,7 @@ Diagnosis Chart::diagnose(double fdr) const {
   const Model& m = *model_;
   const std::uint64_t first = m.stream.recent.total - m.stream.recent.size();
   Diagnosis found = diagnose_rows(m, m.stream.recent.size(), fdr, [&](size_t i) {
-    return &m.stream.recent.values[(first + i) % Recent::kRows * m.design->order.size()];
+    return m.stream.recent.row(first + i, m.baseline.size());
   });
   found.onset += first;
   return found;
@@ -139,7 +135,7 @@ Diagnosis Chart::diagnose(const Rows& rows, double fdr) const {
 Summary Chart::summary() const {
   const Model& m = *model_;
   Summary s;
-  for (const size_t j : by_column(m)) {
+  for (const size_t j : m.design->by_column()) {
     s.sensors.push_back(m.design->order[j]);
     s.mean.push_back(m.centre(j));
     s.variance.push_back(m.variance(j));

@@ -10,7 +10,8 @@ namespace {
 
 /// Whether a caller's row can be measured where it lies.
 bool is_direct(const Design& design) {
-  return design.in_order && design.stages.empty() && design.options.detect == kShift;
+  return design.in_order && design.stages.empty() && design.options.detect == kShift &&
+         !design.options.events;
 }
 
 double shift_z(const Model& m, Distance distance) {

@@ -50,12 +50,15 @@ class Source {
         mixing_(mixing),
         p_(e_.mean.size()),
         noise_(round_up(p_, 2) * kLanes),
-        block_(p_ * kLanes) {}
+        block_(p_ * kLanes),
+        dependent_(e_.autocorrelation != 0 || e_.walk != 0 || e_.lot_offset != 0) {}
 
   void seed(std::uint64_t seed) {
     for (size_t k = 0; k < 4 * kLanes; ++k) {
       state_.word[k / kLanes][k % kLanes] = static_cast<std::uint32_t>(split_seed(seed, k));
     }
+    rows_ = 0;
+    if (dependent_) last_ = walk_ = offset_ = Array(p_, 0.0);
   }
 
   /// The next n rows, n <= kLanes, about this mean.
@@ -69,6 +72,7 @@ class Source {
       multiply(mixing_.factor[0], wide_.data(), p_, p_, kLanes, block_.data());
       for (size_t k = 0; k < block_.size(); ++k) block_[k] += mean[k / kLanes];
     }
+    if (dependent_) add_dependence(n, mean);
     return {block_.data(), n, p_, 1, kLanes};
   }
 
@@ -88,12 +92,32 @@ class Source {
   }
 
  private:
+  /// Turns the first n independent rows of the block into the next of a process in time.
+  void add_dependence(size_t n, const std::vector<double>& mean) {
+    steps_.resize(noise_.size());
+    for (auto* draws : {&noise_, &steps_}) kernels().normals(&state_, draws->size(), draws->data());
+    for (size_t i = 0; i < n; ++i, ++rows_) {
+      const double phi = rows_ == 0 ? 0 : e_.autocorrelation, fresh = std::sqrt(1 - phi * phi);
+      const bool new_lot = rows_ % e_.lot_size == 0;
+      for (size_t j = 0; j < p_; ++j) {
+        const size_t at = j * kLanes + i;
+        last_[j] = phi * last_[j] + fresh * (block_[at] - mean[j]);
+        walk_[j] += e_.walk * steps_[at];
+        if (new_lot) offset_[j] = e_.lot_offset * noise_[at];
+        block_[at] = mean[j] + last_[j] + e_.deviation[j] * (walk_[j] + offset_[j]);
+      }
+    }
+  }
+
   const Experiment& e_;
   const Mixing& mixing_;
   size_t p_;
   RandomState state_;
-  Aligned<float> noise_;
+  Aligned<float> noise_, steps_;
   Array wide_, block_;
+  bool dependent_;
+  std::uint64_t rows_ = 0;
+  Array last_, walk_, offset_;
 };
 
 std::vector<double> shifted(std::vector<double> mean, const std::vector<double>& shift) {
@@ -145,7 +169,7 @@ struct Simulation {
     std::optional<Chart> own;
     if (!start) own = fit(source, ~seed);
     const Chart& chart = own ? *own : *start;
-    if (!chart.learns() && !chart.remembers()) return run_stateless(chart, source);
+    if (!chart.learns() && !chart.remembers() && e.walk == 0) return run_stateless(chart, source);
     if (!own) own = *start;
     source.until(e.tau, e.mean, workers, [&](auto row) { return own->update(row), false; });
     return source.until(e.max_length, faulty, workers,
@@ -161,6 +185,11 @@ void check(const Chart* chart, const Experiment& e) {
   if (p == 0 || e.deviation.size() != p || !fits(e.correlation, p * p) || !fits(e.shift, p) ||
       !fits(e.outlier_shift, p) || (chart && chart->columns() != p)) {
     throw InputError("the process, its shifts and the chart must have the same sensors");
+  }
+  if (!(std::abs(e.autocorrelation) < 1))
+    throw InputError("autocorrelation must be between -1 and 1");
+  if (!(e.walk >= 0 && e.walk < 1e6 && e.lot_offset >= 0 && e.lot_offset < 1e6 && e.lot_size > 0)) {
+    throw InputError("walk and a lot's offset must be from 0 to 1e6, and its size at least 1");
   }
   if (e.outliers > e.history) throw InputError("there are more outliers than history rows");
   if (e.runs == 0 || e.runs > 100'000'000) throw InputError("runs must be from 1 to 100000000");

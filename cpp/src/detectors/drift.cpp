@@ -2,20 +2,22 @@
 //
 // The error of the baseline's mean is in every row and does not average out, so the EWMA's exact
 // variance is carried along, with its covariance with that error. This holds whichever rows are
-// learned and whichever cells are missing.
+// learned and whichever cells are missing. Where rows depend on each other, an EWMA strays further
+// than that, by a factor that is measured on the history.
 #include <algorithm>
 #include <cmath>
 
 #include "detectors/detector.hpp"
 #include "detectors/statistics.hpp"
 #include "support/distributions.hpp"
+#include "support/estimates.hpp"
 
 namespace hdspc {
 namespace {
 
 class Drift final : public RowDetector {
   static constexpr double kLambda = 0.1;
-  enum Lane { kLevel, kVariance, kCovariance, kLanes };
+  enum Lane { kLevel, kVariance, kCovariance, kLanes, kStandard = kLanes };
 
   static Ewma ewma_of(const State& state) {
     State& lanes = const_cast<State&>(state);  // the kernel only reads the state before
@@ -28,6 +30,15 @@ class Drift final : public RowDetector {
   size_t learning_pause() const override { return 50; }
   State start(size_t p) const override { return State(kLanes, Array(p, 0.0)); }
 
+  Version version() const override { return 2; }
+
+  void serialize(Archive& io, Version version, size_t p) override {
+    if (version > 1) io(narrowing_);
+    require(narrowing_.empty() || within(narrowing_, p, 0, 1), "drift");
+  }
+
+  void fit(const History& history) override;
+
   void check(const State& s) const override {
     const size_t p = s[kLevel].size();
     require(
@@ -37,17 +48,21 @@ class Drift final : public RowDetector {
 
   Scores judge(const Row& row, const Reference& reference, const State& state,
                State& next) const override {
-    if (row.distance.sum >= kWild) return {kInfinity, kInfinity};
     const Baseline& b = reference.baseline;
     const size_t p = b.size();
-    thread_local Array standard, zeros, ones;
-    standard.resize(p);
+    thread_local Array zeros, ones;
     zeros.resize(p, 0.0);
     ones.resize(p, 1.0);
-    next.resize(kLanes);
+    next.resize(kLanes + 1);
     for (Array& lane : next) lane.resize(p);
+    Array& standard = next[kStandard];
     kernels().ewma(row.whitened, b.mean.data(), b.weight.data(), b.count.data(), p, kLambda,
                    ewma_of(state), ewma_of(next), standard.data());
+    for (size_t j = 0; j < narrowing_.size(); ++j) standard[j] *= narrowing_[j];
+    if (row.distance.sum >= kWild) {
+      std::ranges::copy(state, next.begin());
+      return {kInfinity, kInfinity};
+    }
     Distance distance;
     kernels().f64.by_rows(standard.data(), 0, 1, zeros.data(), ones.data(), p, &distance);
     const double largest = kernels().largest(standard.data(), zeros.data(), ones.data(), p);
@@ -55,10 +70,10 @@ class Drift final : public RowDetector {
             largest_score(largest, distance.present, reference.row.model())};
   }
 
-  void commit(const Outcome& outcome, const Baseline& baseline, State& next,
+  void commit(const Row&, const Outcome& outcome, const Baseline& baseline, State& next,
               State& state) const override {
-    if (outcome.fired) state = start(baseline.size());
-    if (outcome.judged && outcome.passed) std::swap(state, next);
+    if (outcome.start_again) state = start(baseline.size());
+    if (outcome.counts) std::swap_ranges(state.begin(), state.end(), next.begin());
     if (!outcome.learned) return;
     double* covariance = state[kCovariance].data();
     for (size_t j = 0; j < baseline.size(); ++j) {
@@ -84,7 +99,80 @@ class Drift final : public RowDetector {
     }
     return {sum, largest};
   }
+
+  void lower_to_lone_deviations(const Scores& limits, const Reference& reference,
+                                const LoneGains& gains, Array& least) const override {
+    const double square = largest_square_at(limits[1], least.size(), reference.row.model());
+    const double needed = std::sqrt(square / (kLambda * (2 - kLambda)));
+    for (size_t j = 0; j < least.size(); ++j) {
+      least[j] =
+          std::min(least[j], needed / gains.own[j] / (narrowing_.empty() ? 1 : narrowing_[j]));
+    }
+  }
+
+  Cause cause(size_t, const Row&) const override { return {"drift"}; }
+
+  void evidence(size_t, const Row&, const Reference&, const State& next,
+                std::span<double> z) const override {
+    std::ranges::copy(next[kStandard], z.begin());
+  }
+
+  void release(size_t j, double rows, State& state) const override {
+    if (rows > 1) reset(j, state);
+  }
+
+  void reset(size_t j, State& state) const override {
+    for (Array& lane : state) lane[j] = 0;
+  }
+
+  Array narrowing_;  // one over the root of that factor; empty if the rows seem independent
 };
+
+// Each fifth of the history is measured from the mean of the rest, since a slow process also has a
+// less certain mean.
+void Drift::fit(const History& history) {
+  const std::vector<size_t> rows = where(history.kept);
+  const Baseline& b = history.baseline;
+  const size_t n = rows.size(), p = b.size();
+  if (n < kLeastRowsInOrder) return;
+  constexpr size_t kParts = 5;
+  Array scale(p), u(p), level(p, 0.0);
+  for (size_t j = 0; j < p; ++j) scale[j] = std::sqrt(b.weight[j]);
+  const auto read = [&](size_t k) {
+    kernels().standardize(history.sample.y[rows[k]], b.mean.data(), scale.data(), p, u.data());
+    for (double& value : u) value = std::clamp(value, -4.0, 4.0);
+  };
+  Matrix sums(kParts, p);
+  std::ranges::fill(sums.values, 0);
+  for (size_t k = 0; k < n; ++k) read(k), kernels().axpy(1, u.data(), p, sums[k * kParts / n]);
+
+  const double others = n * (1 - 1.0 / kParts);
+  const double expected = n / 2.0 * (kLambda / (2 - kLambda) + 1 / others);
+  Halves halves(p);
+  halves.early = halves.late = Array(p, 1e-3);
+  for (size_t k = 0; k < n; ++k) {
+    read(k);
+    const double* own = sums[k * kParts / n];
+    Array& half = 2 * k < n ? halves.early : halves.late;
+    for (size_t j = 0; j < p; ++j) {
+      level[j] += kLambda * (u[j] + own[j] / others - level[j]);
+      half[j] += level[j] * level[j] / expected * b.sample_size() / b.count[j];
+    }
+  }
+  const Pooled pooled = pool(halves, std::sqrt(2 / (kLambda * n)));
+  // Correlated sensors are worth fewer.
+  const double sensors = p * p / Spectrum::estimate(LimitKind::calibrated, b.traces, p).t2;
+  const double error = std::hypot(pooled.error, pooled.alone_error / std::sqrt(sensors));
+  bool dependent = false;
+  for (const double factor : pooled.variances) {
+    const double sure =
+        std::max(beyond_chance(std::log(factor), 1.5 * error) / std::log(factor), 0.0);
+    const bool counts = factor > 1 && sure > 0;
+    narrowing_.push_back(counts ? std::pow(factor * allowance(error), -std::sqrt(sure) / 2) : 1);
+    dependent |= counts;
+  }
+  if (!dependent) narrowing_.clear();
+}
 
 }  // namespace
 

@@ -8,7 +8,10 @@ namespace hdspc {
 #define HDSPC_DETECTORS(add) \
   add(make_shift, kShift)    \
   add(make_drift, kDrift)    \
-  add(make_spike, kSpike)
+  add(make_spike, kSpike)    \
+  add(make_step, kStep)      \
+  add(make_noise, kNoise)    \
+  add(make_health, kHealth)
 // clang-format on
 
 #define HDSPC_DECLARE(make, bit) std::shared_ptr<RowDetector> make();
@@ -19,6 +22,11 @@ std::vector<std::shared_ptr<RowDetector>> make_detectors(unsigned bits) {
 #define HDSPC_MAKE(make, own) \
   if (bits & (own)) chosen.emplace_back(make())->bit = own;
   HDSPC_DETECTORS(HDSPC_MAKE)
+  size_t flags = 0;
+  for (const auto& detector : chosen) {
+    detector->first_flag = flags;
+    flags += detector->statistics();
+  }
   return chosen;
 }
 

@@ -21,6 +21,15 @@ void check_states(const Parts& parts, const std::vector<State>& states, size_t p
 void check_stream(const Stream& stream, const Design& design, size_t p) {
   check_states(design.stages, stream.stages, p);
   check_states(design.detectors, stream.detectors, p);
+  if (design.guard) {
+    check_states(std::array{design.guard}, {stream.guard}, p);
+  } else {
+    require(!(design.options.detect & kHealth), "guard");
+  }
+  stream.events.check(design.options.events ? p + design.watches.size() : 0);
+  require(stream.watches.empty() || std::ranges::equal(stream.watches, design.watches, {},
+                                                       &Watch::column, &Watch::column),
+          "watched sensors");
   size_t longest_pause = 0;
   for (const auto& detector : design.detectors) {
     longest_pause = std::max(longest_pause, detector->learning_pause());
@@ -83,6 +92,16 @@ void check_and_complete(Model& model, std::shared_ptr<Design> design) {
   design->calibration.check(model.baseline.sample_size());
   check_stream(model.stream, *design, p);
   check_phase1(*design);
+  require(std::ranges::is_partitioned(design->stages,
+                                      [](const auto& stage) { return !stage->mixes_sensors(); }) &&
+              (!design->relevel || design->relevel == design->stages[0].get()),
+          "stages");
+  for (const Choice& choice : design->choices) {
+    const auto is_column = [&](size_t j) { return j < design->treatments.size(); };
+    require(is_utf8(choice.name) && is_utf8(choice.reason) &&
+                std::ranges::all_of(choice.sensors, is_column),
+            "choices");
+  }
   model.design = std::move(design);
   model.complete();
 }

@@ -34,7 +34,9 @@ Model read_format_1(Archive& in) {
   auto design = std::make_shared<Design>();
   in(design->options, design->labels, design->treatments, design->watches);
   const size_t p = check_sensors(*design);
-  require(design->options.detect <= (kShift | kDrift | kSpike), "settings");
+  require(design->options.detect <= (kShift | kDrift | kSpike) &&
+              design->options.limit != LimitKind::replayed,
+          "settings");
   read_stages(in, *design, p);
   in(model.baseline, design->correlation);
   design->calibration.serialize(in, 1);
@@ -53,7 +55,7 @@ Model read_format_1(Archive& in) {
   for (const auto& detector : design->detectors) {
     stream.detectors.push_back(detector->bit == kDrift ? ewma : State());
     if (detector->bit == kShift) detector->maps[0] = shift;
-    if (detector->bit == kDrift) detector->maps = drift;
+    if (detector->bit == kDrift) std::ranges::copy(drift, detector->maps.begin());
     if (detector->bit == kSpike) {
       detector->maps[0] = spike;
       restore(*detector, p, n_transformed);

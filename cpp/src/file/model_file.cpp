@@ -10,6 +10,12 @@ void serialize(Archive& io, Options& o) {
      o.threads, o.refresh);
 }
 
+void options_section(Archive& io, Options& o) {
+  io.section("options", 1, [&](Version) { io(o, o.forecast, o.events, o.automatic, o.given); });
+}
+
+void serialize(Archive& io, Choice& c) { io(c.name, c.reason, c.sensors); }
+
 void serialize(Archive& io, Labels& l) { io(l.columns, l.integer, l.rows); }
 
 void serialize(Archive& io, Phase1& p) {
@@ -36,22 +42,26 @@ void detector_sections(Archive& io, Design& design, size_t p) {
   if (io.loading()) design.detectors = make_detectors(design.options.detect);
   for (const auto& detector : design.detectors) {
     io.section(detector->name(), detector->version(), [&](Version v) {
-      io(detector->maps);
+      for (size_t k = 0; k < detector->statistics(); ++k) io(detector->maps[k]);
       detector->serialize(io, v, p);
     });
   }
 }
 
 void design_sections(Archive& io, Design& d) {
-  io.section("options", 1, [&](Version) { io(d.options); });
+  options_section(io, d.options);
   io.section("sensors", 1, [&](Version) { io(d.labels, d.treatments, d.watches); });
   const size_t p = io.loading() ? check_sensors(d) : d.order.size();
   io.section("stages", 1, [&](Version) { stage_sections(io, d, p); });
   io.section("detectors", 1, [&](Version) { detector_sections(io, d, p); });
+  if (io.loading() && io.next_tag() == "guard") d.guard = std::make_shared<Guard>();
+  if (d.guard)
+    io.section("guard", d.guard->version(), [&](Version v) { d.guard->serialize(io, v, p); });
   io.section("calibration", Calibration::kVersion,
              [&](Version v) { d.calibration.serialize(io, v); });
   io.section("correlation", 1, [&](Version) { io(d.correlation); });
   io.section("phase1", 1, [&](Version) { io(d.phase1); });
+  io.section("choices", 1, [&](Version) { io(d.choices); });
 }
 
 void chart_sections(Archive& io, Model& m, Design& design) {
@@ -60,8 +70,10 @@ void chart_sections(Archive& io, Model& m, Design& design) {
     io.section("baseline", 1, [&](Version) { io(m.baseline); });
     io.section("stream", 1, [&](Version) {
       Stream& s = m.stream;
-      io(s.stages, s.detectors, s.learning_pause, s.recent.total, s.recent.values);
+      io(s.stages, s.detectors, s.learning_pause, s.recent.total, s.recent.values, s.guard,
+         s.resets, s.watches);
     });
+    io.section("events", 1, [&](Version) { io(m.stream.events); });
     io.section("metadata", 1, [&](Version) { io(m.metadata); });
   });
 }

@@ -8,12 +8,15 @@ namespace hdspc {
 std::string save_model(const Model& model);
 Model load_model(std::string_view bytes);
 
+/// Every setting, as one section. A fleet's file has one too.
+void options_section(Archive& io, Options& options);
+
 // What the readers of both formats share.
 
 /// Reads the fields of format 1, which has no sections.
 Model read_format_1(Archive& in);
 
-void serialize(Archive& io, Options& options);
+void serialize(Archive& io, Options& options);  // those of format 1
 void serialize(Archive& io, Labels& labels);
 void serialize(Archive& io, Phase1& phase1);
 

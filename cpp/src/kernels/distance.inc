@@ -27,7 +27,7 @@ void distance_tile(const T* x, ptrdiff_t stride, const double* mean, const doubl
 #pragma GCC unroll 8
       for (size_t r = 0; r < kRows; ++r) {
         if (kRows > 1 && (half == 0 || kDoubles * sizeof(T) == 64)) {
-          __builtin_prefetch(row(r) + at + 1024 / sizeof(T));
+          prefetch(row(r) + at + 1024 / sizeof(T));
         }
         const VecD d = load(m, row(r) + at) - m;
         sum[r][half] += d * w * d;
@@ -82,7 +82,7 @@ void column_tile(const T* x, ptrdiff_t stride, size_t n, const double* mean, con
 #pragma GCC unroll 8
       for (size_t k = 0; k < kVectors; ++k) {
         const T* at = column(c) + i + k * kDoubles;
-        if (k * kDoubles * sizeof(T) % 64 == 0) __builtin_prefetch(at + 512 / sizeof(T));
+        if (k * kDoubles * sizeof(T) % 64 == 0) prefetch(at + 512 / sizeof(T));
         const VecD d = load(all, at) - mean[c];
         total[k] += d * weight[c] * d;
       }
@@ -132,6 +132,6 @@ double largest(const double* x, const double* mean, const double* weight, size_t
       lanes = max(term, lanes);
     }
   });
-  for (size_t i = 0; i < kDoubles; ++i) top = max<double>(lanes[i], top);
+  for (size_t i = 0; i < kDoubles; ++i) top = max(lane(lanes, i), top);
   return top;
 }

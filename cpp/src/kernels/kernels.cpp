@@ -10,6 +10,7 @@ namespace hdspc {
 namespace {
 #include "kernels/concentrate.inc"
 #include "kernels/distance.inc"
+#include "kernels/follow.inc"
 #include "kernels/random.inc"
 #include "kernels/update.inc"
 }  // namespace
@@ -28,6 +29,11 @@ const Kernels kTable = {
     .standardize = standardize,
     .transform = transform,
     .ewma = ewma,
+    .forecast = forecast,
+    .middle_of_ten = middle_of_ten,
+    .excess_squares = excess_squares,
+    .count_repeats = count_repeats,
+    .drop_far = drop_far,
     .dot = dot,
     .axpy = axpy,
     .trace_sums = trace_sums,

@@ -28,6 +28,14 @@ struct Ewma {  // per sensor; see detectors/drift.cpp
   double *level, *variance, *covariance;
 };
 
+struct FilterModel {  // per sensor; see preprocessing/forecast.hpp
+  const double *phi, *slope, *bound, *level_noise, *reading_noise;
+};
+
+struct FilterState {
+  double *centre, *level, *doubt, *scale;
+};
+
 struct RandomState {  // xoshiro128++, one stream a lane
   alignas(64) std::uint32_t word[4][kLanes];
 };
@@ -58,9 +66,10 @@ struct Kernels {
   /// Sets each weight to 1 / variance. If `evenness` is not 0, the weight is also multiplied by
   /// evenness / mean_term(count), so that every term has that mean however many gaps it had.
   void (*weigh)(std::size_t p, double evenness, Moments moments);
-  /// Welford's step. Writes the vector whose outer product updates Q, and returns the sum of
-  /// 1 / count over the sensors present.
-  double (*learn)(const double* x, std::size_t p, double evenness, Moments moments, double* step);
+  /// Welford's step, with squares times `allowance`. Writes the vector whose outer product updates
+  /// Q, and returns the sum of 1 / count over the sensors present.
+  double (*learn)(const double* x, std::size_t p, double evenness, double allowance,
+                  Moments moments, double* step);
   /// out = (x - mean) * scale, and 0 for NaN.
   void (*standardize)(const double* x, const double* mean, const double* scale, std::size_t p,
                       double* out);
@@ -69,6 +78,19 @@ struct Kernels {
   /// One EWMA step. Writes each level over its standard deviation, or NaN where x is NaN.
   void (*ewma)(const double* x, const double* mean, const double* weight, const double* count,
                std::size_t p, double lambda, Ewma before, Ewma after, double* out);
+
+  /// One step of a Kalman filter for each sensor.
+  void (*forecast)(const double* x, std::size_t p, FilterModel model, FilterState state);
+  /// The two middle values of each column of ten rows.
+  void (*middle_of_ten)(const double* rows, std::size_t p, double* lower, double* upper);
+  /// The sum of z^2 - floor where that is positive. Also writes the largest z^2.
+  double (*excess_squares)(const double* z, std::size_t p, double floor, double* largest);
+  /// Counts, for each sensor, the readings in a row that equal the one before.
+  void (*count_repeats)(const double* x, std::size_t p, double* last, double* run);
+  /// Excludes a sensor if weight * (x - mean)^2 is above `far`, until it is below `ordinary`, and
+  /// makes gaps of those that are excluded.
+  void (*drop_far)(const double* mean, const double* weight, std::size_t p, double far,
+                   double ordinary, double* excluded, double* x);
 
   double (*dot)(const double* a, const double* b, std::size_t n);
   void (*axpy)(double a, const double* x, std::size_t n, double* y);

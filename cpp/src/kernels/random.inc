@@ -16,13 +16,13 @@ VecU next_bits(VecU (&s)[4]) {
 
 /// -2 log(u) for u uniform on (0, 1], by the series of atanh.
 VecF exponential(VecU bits) {
-  const VecF u = (__builtin_convertvector(VecI(bits >> 1), VecF) + 0.5f) * 0x1p-31f;
+  const VecF u = (convert<VecF>(bits_as<VecI>(bits >> 1)) + 0.5f) * 0x1p-31f;
   constexpr std::int32_t kRootHalf = 0x3f3504f3;
-  const VecI exponent = (VecI(u) - kRootHalf) >> 23;
-  const VecF mantissa = VecF(VecI(u) - exponent * (1 << 23));
+  const VecI exponent = (bits_as<VecI>(u) - kRootHalf) >> 23;
+  const VecF mantissa = bits_as<VecF>(bits_as<VecI>(u) - exponent * (1 << 23));
   const VecF t = (mantissa - 1) / (mantissa + 1), tt = t * t;
   const VecF series = t * (1 + tt * (1 / 3.f + tt * (1 / 5.f + tt * (1 / 7.f))));
-  return -4 * series - 1.38629436f * __builtin_convertvector(exponent, VecF);
+  return -4 * series - 1.38629436f * convert<VecF>(exponent);
 }
 
 void normals(RandomState* state, size_t n, float* out) {
@@ -33,13 +33,13 @@ void normals(RandomState* state, size_t n, float* out) {
       const VecF radius = root(exponential(next_bits(s)));
       const VecU bits = next_bits(s);
       // An angle within 90 degrees of 0, by doubling, and one spare bit for the cosine's sign.
-      const VecF a = __builtin_convertvector(VecI(bits | 1), VecF) * (0.78539816f * 0x1p-31f);
+      const VecF a = convert<VecF>(bits_as<VecI>(bits | 1)) * (0.78539816f * 0x1p-31f);
       const VecF aa = a * a;
       const VecF sine = a * (1 - aa * (1 / 6.f - aa * (1 / 120.f - aa * (1 / 5040.f))));
       const VecF cosine =
           1 - aa * (1 / 2.f - aa * (1 / 24.f - aa * (1 / 720.f - aa * (1 / 40320.f))));
       store(out + i + lane, radius * 2 * sine * cosine);
-      store(out + i + kLanes + lane, VecU(radius * (1 - 2 * sine * sine)) ^ bits << 31);
+      store(out + i + kLanes + lane, bits_as<VecU>(radius * (1 - 2 * sine * sine)) ^ bits << 31);
     }
     for (size_t k = 0; k < 4; ++k) store(state->word[k] + lane, s[k]);
   }

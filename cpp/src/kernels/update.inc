@@ -22,14 +22,15 @@ void weigh(size_t p, double evenness, Moments m) {
   });
 }
 
-double learn(const double* x, size_t p, double evenness, Moments m, double* step) {
+double learn(const double* x, size_t p, double evenness, double allowance, Moments m,
+             double* step) {
   Sum leverage;
   each(p, [&](auto zero, size_t j) {
     const auto raw = load(zero, x + j) - load(zero, m.mean + j);
     const auto a = raw == raw ? raw : zero;
     const auto n = load(zero, m.count + j) + (raw == raw ? zero + 1 : zero);
     const auto share = 1 / n;
-    const auto b = a * root(1 - share);
+    const auto b = a * root((1 - share) * allowance);
     const auto squares = load(zero, m.squares + j) + b * b;
     store(m.count + j, n);
     store(m.mean + j, load(zero, m.mean + j) + a * share);

@@ -1,6 +1,7 @@
 #include "model/design.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace hdspc {
 
@@ -8,10 +9,19 @@ void Design::complete() {
   order = chart_order(treatments);
   in_order = order.size() == treatments.size() && std::ranges::is_sorted(order);
   for (const auto& stage : stages) {
+    if (const auto* found = dynamic_cast<const Relevel*>(stage.get())) relevel = found;
+    if (const auto* found = dynamic_cast<const Forecast*>(stage.get())) forecast = found;
     if (const auto* found = dynamic_cast<const Transform*>(stage.get())) transform = found;
     if (const auto* found = dynamic_cast<const Whitening*>(stage.get())) whitening = found;
   }
   remembers = std::ranges::any_of(detectors, &RowDetector::remembers);
+}
+
+std::vector<size_t> Design::by_column() const {
+  std::vector<size_t> places(order.size());
+  std::iota(places.begin(), places.end(), 0);
+  std::ranges::sort(places, {}, [&](size_t j) { return order[j]; });
+  return places;
 }
 
 void Design::refuse_width(size_t width) const {

@@ -1,10 +1,10 @@
 // What the fit decided. It never changes afterwards, so copies of a chart share it.
 #pragma once
 
-#include <optional>
-
 #include "detectors/detector.hpp"
+#include "model/guard.hpp"
 #include "model/sensors.hpp"
+#include "preprocessing/relevel.hpp"
 #include "preprocessing/transform.hpp"
 #include "preprocessing/whitening.hpp"
 
@@ -17,13 +17,17 @@ struct Design {
   std::vector<Watch> watches;
   std::vector<std::shared_ptr<Stage>> stages;
   std::vector<std::shared_ptr<RowDetector>> detectors;
+  std::shared_ptr<Guard> guard;  // null for known parameters, and in a model of format 1
   Calibration calibration;
   Array correlation;  // p x p, if known and not the identity
   Phase1 phase1;
+  std::vector<Choice> choices;
 
   // These follow from the above, through `complete`.
   std::vector<size_t> order;  // see chart_order
   bool in_order = true;       // whether that is every column, in its place
+  const Relevel* relevel = nullptr;
+  const Forecast* forecast = nullptr;
   const Transform* transform = nullptr;
   const Whitening* whitening = nullptr;
   bool remembers = false;  // whether any detector does
@@ -31,6 +35,16 @@ struct Design {
   void complete();
 
   size_t n_transformed() const { return transform ? transform->curves().size() : 0; }
+
+  bool guards_learning() const { return guard && !Procedure::of(options.limit).learns_literally; }
+
+  /// The column of a place in chart order. The watched sensors follow the charted ones.
+  size_t column_of(size_t j) const {
+    return j < order.size() ? order[j] : watches[j - order.size()].column;
+  }
+
+  /// The places in chart order, by ascending column.
+  std::vector<size_t> by_column() const;
 
   void check_width(size_t width) const {
     if (width != treatments.size()) refuse_width(width);

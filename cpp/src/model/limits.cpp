@@ -1,5 +1,7 @@
 #include "model/limits.hpp"
 
+#include <numbers>
+
 #include "support/distributions.hpp"
 
 namespace hdspc {
@@ -9,6 +11,15 @@ double total_weight(const Design& design) {
   double total = 0;
   for (const auto& detector : design.detectors) total += detector->weight();
   return total;
+}
+
+/// The mean distance over its mean below the limit. The tail is nearly exponential, so the mean
+/// beyond the limit is the distance with 1/e of its chance.
+double tail_allowance_of(DistanceModel model, double alpha) {
+  const Limit limit(model);
+  const double mean = limit.cumulants()[0];
+  const double beyond = limit.distance_at(normal_score(alpha / std::numbers::e));
+  return mean * (1 - alpha) / std::max(mean - alpha * beyond, mean / 4);
 }
 
 }  // namespace
@@ -26,6 +37,11 @@ void Limits::configure(const Design& design, const Baseline& baseline) {
     Calibration of_average = design.calibration;
     of_average.spread = of_average.skew = 1;
     average = Limit(distance_model(baseline, LimitKind::calibrated, share, of_average));
+  }
+  if (design.guards_learning() && design.options.robust) {
+    DistanceModel refreshed = row.model();  // so that a chart loaded between refreshes agrees
+    refreshed.rows = baseline.traces.rows;
+    tail_allowance = tail_allowance_of(refreshed, design.options.alpha);
   }
   effective_test_counts.clear();
   for (const auto& detector : design.detectors) {

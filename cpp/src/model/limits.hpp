@@ -13,6 +13,10 @@ struct Limits {
   /// shares alpha between them.
   std::vector<Scores> effective_test_counts;
 
+  /// Good rows beyond the limit are never learned, which would shrink the variances and tighten the
+  /// limit. The squares of the rows that are learned are multiplied by this to make up for them.
+  double tail_allowance = 1;
+
   /// Call when the baseline is new or its traces change.
   void configure(const Design& design, const Baseline& baseline);
 

@@ -8,6 +8,9 @@
 
 namespace hdspc {
 
+/// The half-width of a usual range, in standard deviations of the prepared value.
+inline constexpr double kUsualDeviations = 3;
+
 struct Model {
   std::shared_ptr<const Design> design;
   Baseline baseline;
@@ -31,8 +34,26 @@ struct Model {
     return whitening ? 1 / (whitening->scale[j] * whitening->scale[j]) : baseline.variance(j);
   }
 
-  /// The reading that would give sensor j this prepared value in the next row.
-  double reading(size_t j, double prepared) const;
+  Reference reference() const { return {baseline, limits.row, limits.average, design->whitening}; }
+  std::span<const Watch> watches() const {
+    return stream.watches.empty() ? design->watches : stream.watches;
+  }
+  const State& state_of(const Stage* stage) const;
+  State& state_of(const Stage* stage);
+
+  /// The reading that would give sensor j this prepared value in the next row, or the input of a
+  /// later stage that would.
+  double reading(size_t j, double prepared, size_t stage = 0) const;
+
+  /// The same for a prepared value that is z standard deviations from the baseline.
+  double reading_at(size_t j, double z) const;
+
+  /// Sensor j's standard deviation in its own units. If it is transformed, that is half the range
+  /// of the middle 68%; if it is forecast, that of the error.
+  double own_deviation(size_t j) const;
+
+  /// See Relevel::commit. Empty where there is no need.
+  Array implied_readings(const double* prepared) const;
 };
 
 }  // namespace hdspc

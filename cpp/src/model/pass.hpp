@@ -1,7 +1,7 @@
 // One row's way through a model: the stages, the detectors, and then into the state.
 #pragma once
 
-#include "model/model.hpp"
+#include "model/event_tracker.hpp"
 
 namespace hdspc {
 
@@ -19,39 +19,38 @@ class Pass {
   static Pass& local();
 
   /// Runs the stages on a caller's row. The result is valid until the next call.
-  const Row& prepare(const Model& model, const double* columns);
+  const Row& prepare(const Model& model, const double* columns, const Holds& holds = {});
 
-  /// Takes a row that has already been through the stages.
-  void adopt(const Model& model, const double* whitened);
+  /// The verdict that `update` would give. Changes nothing.
+  Verdict score(const Model& model, const double* columns);
 
-  /// Runs the detectors on that row.
-  Verdict judge(const Model& model);
+  /// Scores a row, and takes it into the stream and, if it may, the baseline.
+  Signal update(Model& model, const double* columns);
 
-  /// Both steps, and the check of the columns that are set aside. Lists those that moved, if asked.
-  Verdict score(const Model& model, const double* columns, std::vector<size_t>* moved = nullptr);
+  /// Judges a row of the history that has already been through the stages, and takes it into the
+  /// detectors' states alone.
+  void replay(Model& model, const double* readings, const double* prepared, const double* whitened);
 
-  /// Takes the row that was judged into the stream and, if it may, the baseline. Returns whether
-  /// it was learned.
-  bool commit(Model& model, const Verdict& verdict);
-
-  /// The part of that which concerns the detectors.
-  void commit_detectors(Model& model, const Verdict& verdict, bool learned);
-
-  /// What a detector made of the row, before its maps.
-  const Scores& scores(size_t detector) const { return work_[detector].scores; }
+  /// What a detector made of the last row, before its maps; NaN if it was not asked.
+  double last_score(size_t detector, size_t statistic) const {
+    return judgements_[detector].judged ? judgements_[detector].scores[statistic] : kNaN;
+  }
 
  private:
-  struct Work {
-    bool judged;
-    Scores scores;
-    State next;
-  };
-
   void measure(const Model& model);
+  bool check_watches(const Model& model, std::vector<size_t>* moved);
+  Verdict judge(const Model& model, bool overflow);
+  const double* learnable(Model& model, const Verdict& verdict);
+  void commit_stages(Model& model, const Verdict& verdict);
+  void commit_detectors(Model& model, const Verdict& verdict, const double* learned);
 
-  Row row_{};
-  std::vector<Array> values_;  // the input of each stage, then the output of the last
-  std::vector<Work> work_;     // one a detector
+  const double* columns_ = nullptr;
+  Row row_;
+  std::vector<Array> values_;          // the input of each stage, then the output of the last
+  std::vector<Judgement> judgements_;  // one a detector
+  std::vector<size_t> stuck_, out_of_range_;
+  Array masked_, learned_;
+  size_t present_ = 0;  // before the sensors in events were made gaps
 };
 
 }  // namespace hdspc

@@ -3,7 +3,8 @@
 
 #include <algorithm>
 
-#include "preprocessing/part.hpp"
+#include "model/events.hpp"
+#include "model/sensors.hpp"
 
 namespace hdspc {
 
@@ -14,6 +15,8 @@ struct Recent {
   Array values;
 
   size_t size() const { return std::min<std::uint64_t>(total, kRows); }
+
+  const double* row(std::uint64_t number, size_t p) const { return &values[number % kRows * p]; }
 
   void add(const double* x, size_t p) {
     const size_t at = total++ % kRows * p;
@@ -29,6 +32,18 @@ struct Stream {
   std::vector<State> stages, detectors;  // one for each in the design
   std::uint64_t learning_pause = 0;      // rows that must pass before learning resumes
   Recent recent;
+  State guard;
+  Events events;
+  std::vector<std::uint64_t> resets;
+
+  /// The ranges of the watched sensors once any has been reset; until then, the design's serve. A
+  /// range is NaN from its reset to its next reading.
+  std::vector<Watch> watches;
+
+  void reset_watch(const std::vector<Watch>& fitted, size_t k);
+
+  /// Moves each range that waits for a reading to this row's, if that is outside the fitted one.
+  void recentre_watches(const std::vector<Watch>& fitted, const double* columns);
 };
 
 }  // namespace hdspc

@@ -2,11 +2,17 @@
 #include "phase1/fit.hpp"
 
 #include <cmath>
+#include <optional>
 
+#include "limits/tail_fit.hpp"
 #include "phase1/assumptions.hpp"
 #include "phase1/calibrate.hpp"
+#include "phase1/choices.hpp"
 #include "phase1/core_rows.hpp"
+#include "phase1/follow.hpp"
 #include "phase1/replay.hpp"
+#include "support/estimates.hpp"
+#include "support/row_reader.hpp"
 
 namespace hdspc {
 namespace {
@@ -14,35 +20,72 @@ namespace {
 class Fit {
  public:
   Fit(const Rows& history, Design& design, Model& model, Workers& workers)
-      : design_(design),
+      : history_(history),
+        design_(design),
         model_(model),
         options_(design.options),
         procedure_(Procedure::of(options_.limit)),
         workers_(workers),
-        intake_(history, options_, design.labels, workers),
-        core_(find_core_rows(intake_, options_, workers)) {}
+        followed_(options_.forecast
+                      ? std::optional(follow(history, options_, design.labels, workers))
+                      : std::nullopt),
+        charted_(followed_ ? view(followed_->errors) : history),
+        intake_(charted_, options_, design.labels, workers),
+        core_(find_rows()) {}
 
   void run() {
     if (options_.limit == LimitKind::empirical) require_rows_for_ranks();
-    design_.treatments = intake_.treatments;
-    design_.watches = intake_.watches();
-    if (core_.transform) design_.stages.push_back(core_.transform);
+    settle_sensors();
     estimate();
     measure_assumptions(sample_, kept_, model_.baseline, design_.phase1, workers_);
+    explain_forecast(design_, intake_.rows.size());
+    choose_whitening(design_, sample_, kept_, model_.baseline, workers_);
     if (options_.decorrelate) decorrelate();
     if (procedure_.one_step_phase1 && options_.robust) undo_trimming(model_.baseline, options_);
-
-    design_.detectors = make_detectors(options_.detect);
-    design_.complete();
-    for (const auto& detector : design_.detectors) {
-      detector->fit({sample_, kept_, design_.n_transformed()});
-    }
+    fit_detectors();
     model_.start_stream();
     model_.complete();
     record(procedure_.one_step_phase1 ? score_in_sample() : calibrate_and_score());
+    explain_limit(design_);
   }
 
  private:
+  CoreRows find_rows() {
+    for (size_t j = 0; followed_ && j < history_.columns; ++j) {
+      if (!is_charted(followed_->treatments[j])) intake_.treatments[j] = followed_->treatments[j];
+    }
+    return find_core_rows(intake_, options_, workers_);
+  }
+
+  void settle_sensors() {
+    design_.treatments = intake_.treatments;
+    design_.watches = intake_.watches();
+    if (followed_) followed_->add_to(design_);
+    if (core_.transform) design_.stages.push_back(core_.transform);
+    design_.complete();
+  }
+
+  void fit_detectors() {
+    design_.detectors = make_detectors(options_.detect);
+    design_.complete();
+    if (!procedure_.learns_literally || (options_.detect & kHealth)) {
+      design_.guard = std::make_shared<Guard>();
+      design_.guard->fit(history_, design_.order, workers_);
+    }
+    if (design_.forecast || std::ranges::any_of(design_.detectors, &RowDetector::reads_history)) {
+      readings_ = Matrix(intake_.rows.size(), design_.order.size());
+      RowReader reader(history_);
+      for (size_t i = 0; i < readings_.rows; ++i) {
+        const double* row = reader[intake_.rows[i]];
+        for (size_t j = 0; j < readings_.columns; ++j) readings_[i][j] = row[design_.order[j]];
+      }
+    }
+    for (const auto& detector : design_.detectors) {
+      detector->fit({readings_, sample_, kept_, model_.baseline, design_.n_transformed(),
+                     design_.forecast, workers_});
+    }
+  }
+
   void require_rows_for_ranks() const {
     const auto needed = static_cast<size_t>(std::ceil(1 / options_.alpha - 1 - 1e-9));
     if (intake_.rows.size() >= needed) return;
@@ -56,10 +99,13 @@ class Fit {
     Baseline& baseline = model_.baseline;
     baseline = sample_.moments(kept_, false, workers_);
     sample_.add_traces(baseline, kept_, options_.limit, options_.learn, workers_);
+    baseline.even_weights = procedure_.even_weights;
+    baseline.set_weights();
   }
 
   void decorrelate() {
     sample_.adopt_held_out(model_.baseline, kept_);
+    if (options_.detect != kShift) prepared_ = sample_.y;
     design_.stages.emplace_back(std::make_shared<Whitening>())->fit(sample_, kept_, workers_);
     estimate();
 
@@ -101,6 +147,7 @@ class Fit {
     }
     std::vector<double> z = held_out_scores(distances, kept_, model_.limits.row.model());
     if (options_.limit == LimitKind::empirical) rank_scores(z);
+    if (options_.limit == LimitKind::replayed) fit_tails(z);
     return z;
   }
 
@@ -114,21 +161,36 @@ class Fit {
     for (double& value : z) value = of_distance(value);
 
     Replay replay;
-    if (options_.detect != kShift) replay = replay_held_out(model_, sample_, kept_, workers_);
+    if (options_.detect != kShift) replay = replay_rows(model_, staged(), workers_);
     for (size_t d = 0; d < design_.detectors.size(); ++d) {
       RowDetector& detector = *design_.detectors[d];
       if (detector.bit == kShift) {
         detector.maps[0] = of_distance;
         continue;
       }
-      for (size_t k = 0; k < detector.statistics(); ++k) {
-        std::vector<double> series;
-        for (const Scores& scores : replay[d]) series.push_back(scores[k]);
-        detector.maps[k] =
-            RankMap::learn(series, Mask(series.size(), 1), alpha_share(design_, detector.weight()));
+      for (size_t k = 0; k < detector.statistics() && !detector.is_rule(); ++k) {
+        detector.maps[k] = RankMap::learn(replay[d][k], Mask(replay[d][k].size(), 1),
+                                          alpha_share(design_, detector.weight()));
       }
     }
   }
+
+  /// Widens each statistic's limit as far as the history in order calls for, and maps `z`.
+  void fit_tails(std::vector<double>& z) {
+    const Replay replay = replay_stretches(model_, staged(), z, workers_);
+    for (size_t d = 0; d < design_.detectors.size(); ++d) {
+      RowDetector& detector = *design_.detectors[d];
+      for (size_t k = 0; k < detector.statistics() && !detector.is_rule(); ++k) {
+        detector.maps[k] = fit_tail(replay[d][k]);
+        if (knob("SHOW", 0) && !detector.maps[k].from.empty())
+          printf("%s%zu:%.1f ", detector.name().data(), k, detector.maps[k].inverse(3.3)),
+              fflush(stdout);
+      }
+      if (detector.bit == kShift) std::ranges::transform(z, z.begin(), std::cref(detector.maps[0]));
+    }
+  }
+
+  StagedRows staged() const { return {readings_, prepared_, sample_, kept_}; }
 
   void record(const std::vector<double>& z) {
     Phase1& phase1 = design_.phase1;
@@ -142,15 +204,19 @@ class Fit {
     }
   }
 
+  const Rows& history_;
   Design& design_;
   Model& model_;
   const Options& options_;
   Procedure procedure_;
   Workers& workers_;
+  std::optional<Followed> followed_;
+  Rows charted_;  // the history, or the errors of its forecasts
   Intake intake_;
   CoreRows core_;
   Sample& sample_ = core_.sample;
   const Mask& kept_ = core_.choice.kept;
+  Matrix readings_, prepared_;  // see StagedRows
 };
 
 }  // namespace
@@ -159,6 +225,7 @@ Model fit_model(const Rows& history, const Options& options, Labels labels, cons
   const auto design = std::make_shared<Design>();
   design->options = options;
   design->labels = std::move(labels);
+  choose_by_length(*design, history.rows);
   Model model;
   model.design = design;
   Workers workers(options.threads, poll);

@@ -1,6 +1,7 @@
 // The model for known parameters.
 #include <cmath>
 
+#include "phase1/choices.hpp"
 #include "phase1/fit.hpp"
 #include "support/linear_algebra.hpp"
 
@@ -36,7 +37,12 @@ Matrix correlation_of(std::span<const double> covariance, const Array& variance,
 }  // namespace
 
 Model known_model(std::span<const double> mean, std::span<const double> covariance,
-                  const Options& options, Labels labels) {
+                  const Options& given, Labels labels) {
+  const auto design = std::make_shared<Design>();
+  design->options = given;
+  choose_by_length(*design, 0);
+  const Options& options = design->options;
+  design->detectors = make_detectors(options.detect);
   const size_t p = mean.size();
   if (covariance.size() != p && covariance.size() != p * p) {
     throw InputError("the mean has " + std::to_string(p) + " sensors, so the covariance must be " +
@@ -45,9 +51,12 @@ Model known_model(std::span<const double> mean, std::span<const double> covarian
   if (options.limit == LimitKind::empirical || options.transform == TransformKind::normal_scores) {
     throw InputError("the empirical limit and normal scores are learned from a history: use fit");
   }
+  if (options.forecast || options.limit == LimitKind::replayed ||
+      std::ranges::any_of(design->detectors, &RowDetector::reads_history)) {
+    throw InputError(
+        R"(forecast, the replayed limit, "step" and "health" need a history: use fit)");
+  }
   Model model;
-  const auto design = std::make_shared<Design>();
-  design->options = options;
   design->treatments.assign(p, Treatment::plain);
   Baseline& b = model.baseline;
   b.count.assign(p, kInfinity);
@@ -72,7 +81,6 @@ Model known_model(std::span<const double> mean, std::span<const double> covarian
     }
   }
   design->labels = std::move(labels);
-  design->detectors = make_detectors(options.detect);
   design->complete();
   model.design = design;
   model.start_stream();

@@ -25,6 +25,9 @@ class Part {
   /// The state before the first row.
   virtual State start(size_t /*p*/) const { return {}; }
 
+  /// Sensor j was reset, and what the state has of its level no longer holds.
+  virtual void reset(size_t /*j*/, State& /*state*/) const {}
+
   /// Refuses a state from a file that the part cannot work with. Its shape is already right.
   virtual void check(const State& /*state*/) const {}
 };

@@ -8,17 +8,25 @@
 
 namespace hdspc {
 
+/// A row that has been judged, as one stage saw it.
+struct StageRow {
+  const double* input;
+  bool alarm = false;
+  const double* displaced = nullptr;  // not 0 for a sensor that an open event finds off its level
+  const double* expected = nullptr;   // see Relevel
+};
+
 class Stage : public Part {
  public:
   /// Learns from the sample's kept rows, and replaces its rows by what the stage makes of them.
   /// What a kept row becomes must not flatter it: it is to look like a new row.
-  virtual void fit(Sample& sample, const Mask& kept, Workers& workers) = 0;
+  virtual void fit(Sample& /*sample*/, const Mask& /*kept*/, Workers& /*workers*/) {}
 
   /// In place, on the charted sensors. Changes no state, and a gap stays a gap.
   virtual void apply(double* x, const State& state) const = 0;
 
-  /// Takes the row that `apply` was given into the state.
-  virtual void commit(const double* /*x*/, State& /*state*/) const {}
+  /// Takes the row into the state.
+  virtual void commit(const StageRow& /*row*/, State& /*state*/) const {}
 
   /// Whether an output depends on other sensors. Such stages come last.
   virtual bool mixes_sensors() const { return false; }

@@ -54,6 +54,7 @@ struct Projection {
   double across = 0, rows = 0;
 
   void add(const Axes& axes, const double* u) {
+    Workers::checkpoint();
     const size_t p = axes.mean.size();
     Array centred(u, u + p);
     kernels().axpy(-1, axes.mean.data(), p, centred.data());
@@ -196,17 +197,89 @@ void Whitening::serialize(Archive& io, Version, size_t p) {
           "whitening");
 }
 
-void Whitening::apply(double* x, const State&) const {
-  const size_t p = centre.size();
-  thread_local Array u;
-  thread_local std::vector<size_t> gaps;
-  u.resize(p);
+double Whitening::relative_fault_size(const Sample& sample, const Mask& kept, Workers& workers) {
+  const size_t p = sample.y.columns;
+  std::vector<size_t> early = where(kept);
+  if (early.size() < 20 || std::min(early.size(), p) > kLargest) return kNaN;
+  const Baseline moments = sample.moments(kept, true, workers);
+  Array inverse(p);
+  for (size_t j = 0; j < p; ++j) inverse[j] = 1 / std::sqrt(moments.variance(j));
+  Matrix u(sample.y.rows, p);
+  for (const size_t i : early) {
+    kernels().standardize(sample.y[i], moments.mean.data(), inverse.data(), p, u[i]);
+  }
+  const std::vector<size_t> late(early.end() - early.size() / 3, early.end());
+  early.resize(early.size() - late.size());
+  const Axes axes(take(u, early), workers);
+  std::vector<Projection> each(late.size());
+  Projection all;
+  for (size_t k = 0; k < late.size(); ++k) {
+    workers.check();
+    each[k].add(axes, u[late[k]]);
+    all.along.resize(each[k].along.size(), 0.0);
+    kernels().axpy(1, each[k].along.data(), all.along.size(), all.along.data());
+    all.across += each[k].across;
+    ++all.rows;
+  }
+  double best = 1;
+  for (double s = 1; s > kLeastShrinkage; s *= 0.9) {
+    if (all.loss(axes, s) < all.loss(axes, best)) best = s;
+  }
+
+  // A fault must add a few standard deviations of the distance, and adds its square times the
+  // sensor's precision.
+  const auto squared_size = [&](double s) {
+    double sum = 0, squares = 0, log_precision = 0;
+    for (const Projection& row : each) {
+      const double distance = row.quadratic(axes, s);
+      sum += distance;
+      squares += distance * distance;
+    }
+    Whitening whitening;
+    whitening.basis = axes.basis;
+    whitening.gain = axes.gains(s);
+    Array own, total;
+    whitening.lone_gains(own, total);
+    for (const double length : total) log_precision += std::log(length * length / s) / p;
+    return std::sqrt(std::max(squares - sum * sum / each.size(), 0.0)) / std::exp(log_precision);
+  };
+  return std::sqrt(squared_size(best) / squared_size(1));
+}
+
+void Whitening::lone_gains(Array& own, Array& total) const {
+  own = total = Array(basis.columns, 1.0);
+  for (size_t k = 0; k < basis.rows; ++k) {
+    for (size_t j = 0; j < basis.columns; ++j) {
+      const double share = basis[k][j] * basis[k][j];
+      own[j] -= gain[k] * share;
+      total[j] -= gain[k] * (2 - gain[k]) * share;
+    }
+  }
+  for (double& square : total) square = std::sqrt(std::max(square, 0.0));
+}
+
+void Whitening::standardize(const double* x, Array& u, std::vector<size_t>& gaps) const {
+  u.resize(centre.size());
   gaps.clear();
-  for (size_t j = 0; j < p; ++j) {
+  for (size_t j = 0; j < centre.size(); ++j) {
     if (std::isnan(x[j])) gaps.push_back(j);
     u[j] = std::isnan(x[j]) ? 0 : std::clamp((x[j] - centre[j]) * scale[j], -kWild, kWild);
   }
   if (!gaps.empty()) fill_gaps(gaps, u.data());
+}
+
+void Whitening::fill(double* x) const {
+  Array u;
+  std::vector<size_t> gaps;
+  standardize(x, u, gaps);
+  for (const size_t j : gaps) x[j] = centre[j] + u[j] / scale[j];
+}
+
+void Whitening::apply(double* x, const State&) const {
+  const size_t p = centre.size();
+  thread_local Array u;
+  thread_local std::vector<size_t> gaps;
+  standardize(x, u, gaps);
   std::copy_n(u.data(), p, x);
   for (size_t k = 0; k < basis.rows; ++k) {
     kernels().axpy(-gain[k] * kernels().dot(basis[k], u.data(), p), basis[k], p, x);

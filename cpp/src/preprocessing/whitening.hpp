@@ -32,7 +32,20 @@ class Whitening final : public Stage {
   /// In place. Gaps are filled with their expectation given the rest, and come out as NaN.
   void apply(double* x, const State& state) const override;
 
+  /// Replaces the gaps of a row by their expectation, and leaves it unwhitened.
+  void fill(double* x) const;
+
+  /// What a deviation of one standard deviation in sensor j alone becomes: its own output, and the
+  /// length of all the outputs.
+  void lone_gains(Array& own, Array& total) const;
+
+  /// The least fault in one sensor that a whitened chart would see, over what it takes without, for
+  /// the typical sensor on held-out rows. NaN if there are too few or too many rows to tell.
+  static double relative_fault_size(const Sample& sample, const Mask& kept, Workers& workers);
+
  private:
+  /// Writes the standardised row to u, with its gaps filled, and lists those.
+  void standardize(const double* x, Array& u, std::vector<size_t>& gaps) const;
   void fill_gaps(const std::vector<size_t>& gaps, double* u) const;
 };
 

@@ -9,8 +9,8 @@
 namespace hdspc {
 
 constexpr auto names_of(LimitKind) {
-  return std::array{"calibrated",       "empirical",           "cornish-fisher",
-                    "cornish-fisher-2", "welch-satterthwaite", "normal"};
+  return std::array{"calibrated",          "empirical", "cornish-fisher", "cornish-fisher-2",
+                    "welch-satterthwaite", "normal",    "replayed"};
 }
 
 constexpr auto names_of(TransformKind) { return std::array{"auto", "normal-scores", "none"}; }
@@ -24,7 +24,9 @@ constexpr auto names_of(Treatment) {
                     "as a precaution, among many with long tails",
                     "constant",
                     "nearly constant",
-                    "mostly missing"};
+                    "mostly missing",
+                    "counter",
+                    "wear that resets"};
 }
 
 }  // namespace hdspc

@@ -5,6 +5,7 @@
 
 #include "hdspc/rows.hpp"
 #include "support/memory.hpp"
+#include "support/portable.hpp"
 
 namespace hdspc {
 
@@ -47,7 +48,7 @@ class RowReader {
         // The hardware does not foresee a walk across columns.
         const auto* ahead = values + offset_of(rows_, first, std::min(j + 12, p - 1));
         for (const size_t r : {size_t{0}, count_ / 2, count_ - 1}) {
-          __builtin_prefetch(ahead + offset_of(rows_, r, 0));
+          prefetch(ahead + offset_of(rows_, r, 0));
         }
         for (size_t r = 0; r < count_; ++r)
           tile_[r * p + j] = values[offset_of(rows_, first + r, j)];

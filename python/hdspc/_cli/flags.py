@@ -57,7 +57,7 @@ def add_chart_flags(parser: argparse.ArgumentParser) -> None:
 def chart_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `Chart`, checked."""
     settings = (Chart() if args.like is None else load(args.like)).settings
-    given = {key: value for key in settings if (value := getattr(args, key)) is not None}
+    given = {key: value for key in settings if (value := getattr(args, key, None)) is not None}
     if args.arl0 is not None:
         given |= {"alpha": None, "arl0": args.arl0}
     return Chart(**settings | given).settings

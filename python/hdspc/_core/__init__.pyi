@@ -9,7 +9,6 @@ _Rows = NDArray[np.floating[Any]]
 
 def simd_target() -> str: ...
 def simd_targets() -> list[str]: ...
-def set_blas(dgemm: object, dsyrk: object, dsyevd: object, /) -> None: ...
 def traces(y: _Floats, threads: int, /) -> list[float]: ...
 def detector_names() -> list[tuple[int, str]]: ...
 
@@ -21,6 +20,7 @@ class _Enum:
 
 class LimitKind(_Enum): ...
 class TransformKind(_Enum): ...
+class Setting(_Enum): ...
 
 class Treatment(_Enum):
     charted: bool
@@ -38,6 +38,10 @@ class Options:
     seed: int
     threads: int
     refresh: int
+    forecast: bool
+    events: bool
+    automatic: bool
+    given: int
     def validate(self) -> None: ...
 
 class Labels:
@@ -51,6 +55,36 @@ class Explanation:
     contributions: _Floats
     deviations: _Floats
     distance: float
+    readings: _Floats
+    low: _Floats
+    high: _Floats
+
+class Event:
+    number: int
+    onset: int
+    found: int
+    end: int | None
+    sensors: list[int]
+    shifts: list[float]
+    changes: list[float]
+    detectors: int
+    cause: str
+
+class UsualRange:
+    low: _Floats
+    centre: _Floats
+    high: _Floats
+
+class Sensitivity:
+    sigmas: _Floats
+    units: _Floats
+    below: _Floats
+    above: _Floats
+
+class Choice:
+    name: str
+    reason: str
+    sensors: list[int]
 
 class Diagnosis:
     onset: int
@@ -89,6 +123,27 @@ class Summary:
     distance_limit: float
     shrinkage: float
 
+_Flags = NDArray[np.bool_]
+_ByRow = dict[int, list[int]]
+
+# z, p_value, fired, learned, ok, starting, and then moved, stuck and events unless all are empty.
+RawSignal = tuple[
+    float, float, int, bool, bool, bool, tuple[list[int], list[int], list[Event]] | None
+]
+# The same six as arrays, then moved, stuck, alarms and events.
+RawRun = tuple[
+    _Floats,
+    _Floats,
+    NDArray[np.uint32],
+    _Flags,
+    _Flags,
+    _Flags,
+    _ByRow,
+    _ByRow,
+    list[Alarm],
+    list[Event],
+]
+
 class Chart:
     @staticmethod
     def fit(history: _Rows, options: Options, labels: Labels, /) -> Chart: ...
@@ -102,16 +157,22 @@ class Chart:
 
     # These two return None for anything but a plain float array of the right length.
     def score_row(self, row: object, /) -> float | None: ...
-    def update_row(self, row: object, /) -> tuple[float, float, int, bool, list[int]] | None: ...
+    def update_row(self, row: object, /) -> RawSignal | None: ...
     def score(self, rows: _Rows, /) -> _Floats: ...
-    def monitor(
-        self, rows: _Rows, diagnose: bool, /
-    ) -> tuple[
-        _Floats, _Floats, NDArray[np.uint32], NDArray[np.bool_], dict[int, list[int]], list[Alarm]
-    ]: ...
+    def monitor(self, rows: _Rows, diagnose: bool, /) -> RawRun: ...
     def standardize(self, rows: _Rows, sensors: int, /) -> _Floats: ...
     def diagnose(self, rows: _Rows | None, fdr: float, /) -> Diagnosis: ...
     def explain(self, row: _Floats, /) -> Explanation: ...
+    def reset(self, sensors: list[int] | None, /) -> list[Event]: ...
+    def set_metadata(self, metadata: dict[str, str], /) -> None: ...
+    def metadata(self) -> dict[str, str]: ...
+    def monitored(self) -> int: ...
+    def resets(self) -> list[int]: ...
+    def changed_spreads(self) -> list[int]: ...
+    def open_events(self) -> list[Event]: ...
+    def usual_range(self) -> UsualRange: ...
+    def sensitivity(self) -> Sensitivity: ...
+    def choices(self) -> list[Choice]: ...
     def threshold(self) -> float: ...
     def options(self) -> Options: ...
     def labels(self) -> Labels: ...
@@ -131,6 +192,10 @@ class Experiment:
     outliers: int
     runs: int
     max_length: int
+    autocorrelation: float
+    walk: float
+    lot_size: int
+    lot_offset: float
     seed: int
 
 def simulate(

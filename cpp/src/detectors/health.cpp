@@ -1,0 +1,98 @@
+// "health": sensors that have stopped telling the truth. One is stuck if it repeats a value, and
+// blank if it gives none, for longer than its history makes plausible. One that is set aside, such
+// as a set point or a rare count, is out of range if it leaves its history's by more than its
+// width.
+#include <algorithm>
+#include <cmath>
+
+#include "detectors/detector.hpp"
+#include "support/estimates.hpp"
+
+namespace hdspc {
+namespace {
+
+class Health final : public RowDetector {
+  static constexpr double kBroken = 10;  // above the threshold for any alpha
+  enum Statistic { kStuck, kBlank, kOutOfRange, kStatistics };
+
+  std::string_view name() const override { return "health"; }
+  size_t statistics() const override { return kStatistics; }
+  double weight() const override { return 0.05; }
+  bool reads_history() const override { return true; }
+  bool is_rule() const override { return true; }
+  State start(size_t p) const override { return {Array(p, 0.0)}; }  // each sensor's run of blanks
+
+  void serialize(Archive& io, Version, size_t p) override {
+    io(allowed_blanks_);
+    require(within(allowed_blanks_, p, 0), "health");
+  }
+
+  void fit(const History& history) override {
+    const Matrix& x = history.readings;
+    std::vector<RunRecord> blanks(x.columns);
+    for (size_t i = 0; i < x.rows; ++i) {
+      for (size_t j = 0; j < x.columns; ++j) blanks[j].add(std::isnan(x[i][j]));
+    }
+    for (const RunRecord& record : blanks) allowed_blanks_.push_back(record.allowed_run());
+  }
+
+  /// Lists in `next`, for each statistic, the sensors that break its rule.
+  Scores judge(const Row& row, const Reference&, const State& s, State& next) const override {
+    const size_t p = allowed_blanks_.size();
+    next.resize(kStatistics);
+    for (Array& list : next) list.clear();
+    // One repeated row is a logger's stutter.
+    if (row.row_repeats != 1) next[kStuck].assign(row.stuck.begin(), row.stuck.end());
+    for (size_t j = 0; j < p; ++j) {
+      if (std::isnan(row.raw[j]) && s[0][j] >= allowed_blanks_[j]) next[kBlank].push_back(j);
+    }
+    next[kOutOfRange].assign(row.out_of_range.begin(), row.out_of_range.end());
+    Scores scores{kNoEvidence, kNoEvidence, kNoEvidence};
+    for (size_t k = 0; k < kStatistics; ++k) {
+      for (const double j : next[k]) {
+        if (!row.holds.has(static_cast<size_t>(j), flag(k))) scores[k] = kBroken;
+      }
+    }
+    return scores;
+  }
+
+  void commit(const Row& row, const Outcome&, const Baseline&, State&, State& s) const override {
+    double* __restrict runs = s[0].data();
+    for (size_t j = 0; j < s[0].size(); ++j) runs[j] = row.raw[j] == row.raw[j] ? 0 : runs[j] + 1;
+  }
+
+  Cause cause(size_t statistic, const Row& row) const override {
+    const char* words[] = {row.row_repeats > 0 ? "frozen feed" : "stuck", "gone blank",
+                           "out of range"};
+    return {words[statistic], true, true};
+  }
+
+  double rows_wrong(size_t statistic, size_t j, const Row& row, const State& s) const override {
+    if (statistic == kOutOfRange) return 1;
+    return 1 + (statistic == kBlank ? s[0][j] : row.repeats[j]);
+  }
+
+  void evidence(size_t statistic, const Row& row, const Reference&, const State& next,
+                std::span<double> z) const override {
+    for (const double broken : next[statistic]) {
+      const auto j = static_cast<size_t>(broken);
+      if (!row.holds.has(j, flag(statistic))) z[j] = kBroken;
+    }
+  }
+
+  bool still_holds(size_t statistic, size_t j, bool found, const Row& row,
+                   const State& next) const override {
+    const bool silent = statistic == kStuck && j < allowed_blanks_.size() && std::isnan(row.raw[j]);
+    return found && (silent || std::ranges::binary_search(next[statistic], static_cast<double>(j)));
+  }
+
+  void reset(size_t j, State& s) const override { s[0][j] = 0; }
+
+  Array allowed_blanks_;
+};
+
+}  // namespace
+
+std::shared_ptr<RowDetector> make_health() { return std::make_shared<Health>(); }
+
+}  // namespace hdspc

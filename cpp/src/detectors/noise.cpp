@@ -1,0 +1,116 @@
+// "noise": a lasting rise in variance. For one sensor it is a CUSUM of the likelihood ratio of a
+// larger standard deviation; for the whole line, an EWMA of the rows' "shift" scores.
+#include <algorithm>
+#include <cmath>
+
+#include "detectors/detector.hpp"
+#include "detectors/statistics.hpp"
+#include "support/distributions.hpp"
+
+namespace hdspc {
+namespace {
+
+class Noise final : public RowDetector {
+  static constexpr double kRatio = 2.5, kLogRatio = 0.9163;  // the rise that it is tuned to
+  static constexpr double kLambda = 0.1;
+  static constexpr double kClip = 3.5;  // standard deviations, so that a glitch is not noise
+  static constexpr double kGain = (1 - 1 / (kRatio * kRatio)) / 2;
+  static constexpr double kOneReading = kGain * kClip * kClip - kLogRatio;  // adds at most this
+  enum Lane { kSensor, kLine, kRows };  // the two statistics, and the rows since each CUSUM was 0
+
+  std::string_view name() const override { return "noise"; }
+  size_t statistics() const override { return 2; }
+  double weight() const override { return 0.3; }
+  bool remembers() const override { return true; }
+  State start(size_t p) const override { return {Array(p, 0.0), Array(1, 0.0), Array(p, 0.0)}; }
+
+  void check(const State& s) const override {
+    require(within(s[kSensor], s[kSensor].size(), 0, 100) && within(s[kLine], 1, -kClip, kClip) &&
+                within(s[kRows], s[kSensor].size(), 0),
+            "noise state");
+  }
+
+  /// A CUSUM of log-likelihood ratios is above s about half of exp(-s) of the time.
+  static double score(double cusum) { return normal_score(std::exp(-cusum) / 2); }
+
+  Scores judge(const Row& row, const Reference& reference, const State& s,
+               State& next) const override {
+    const size_t p = s[kSensor].size();
+    next.resize(2);
+    next[kSensor].resize(p);
+    double* __restrict sums = next[kSensor].data();
+    const double *centre = reference.centre(), *before = s[kSensor].data();
+    for (size_t j = 0; j < p; ++j) {
+      const double d = row.prepared[j] - centre[j], square = d * d * reference.precision(j);
+      const double sum = before[j] + kGain * std::min(square, kClip * kClip) - kLogRatio;
+      sums[j] = d == d ? std::min(std::max(sum, 0.0), 100.0) : before[j];
+    }
+    double largest = 0;
+    for (size_t j = 0; j < p; ++j) {
+      if (row.holds.has(j)) {
+        // Once found, the sum is kept low enough to fall back soon after the noise does.
+        sums[j] = row.holds.displaced[j] != 0       ? before[j]
+                  : row.holds.has(j, flag(kSensor)) ? std::min(sums[j], 3 * kOneReading)
+                                                    : sums[j];
+        if (row.holds.displaced[j] != 0 || row.holds.has(j, flag(kSensor))) continue;
+      }
+      largest = std::max(largest, sums[j]);
+    }
+
+    const double z = reference.row.z(row.distance), last = s[kLine][0];
+    const double average = z == z ? last + kLambda * (std::clamp(z, -kClip, kClip) - last) : last;
+    next[kLine].assign(1, average);
+    // The baseline's variances have errors, which every row shares.
+    const double variance = kLambda / (2 - kLambda) + 1 / reference.row.model().rows;
+    return {score_of_best(score(largest), p), average / std::sqrt(variance)};
+  }
+
+  void commit(const Row&, const Outcome& outcome, const Baseline& baseline, State& next,
+              State& s) const override {
+    if (outcome.start_again) {
+      s = start(baseline.size());
+    } else if (outcome.counts) {
+      std::swap_ranges(next.begin(), next.end(), s.begin());
+      for (size_t j = 0; j < baseline.size(); ++j)
+        s[kRows][j] = s[kSensor][j] > 0 ? s[kRows][j] + 1 : 0;
+    }
+  }
+
+  Scores first_crossings(const Reference&, double alpha) const override {
+    const double z = normal_score(alpha / 2);
+    return {0.5, first_crossing_share(1, z * z, -std::log(1 - kLambda))};
+  }
+
+  Cause cause(size_t statistic, const Row&) const override {
+    return {"more noise", statistic == kSensor, statistic == kSensor, true};
+  }
+
+  double rows_wrong(size_t statistic, size_t j, const Row&, const State& s) const override {
+    return statistic == kSensor ? s[kRows][j] + 1 : 0;
+  }
+
+  void evidence(size_t, const Row& row, const Reference&, const State& next,
+                std::span<double> z) const override {
+    for (size_t j = 0; j < next[kSensor].size(); ++j) {
+      const bool known = row.holds.displaced[j] != 0 || row.holds.has(j, flag(kSensor));
+      z[j] = known ? 0 : score(next[kSensor][j]);
+    }
+  }
+
+  bool still_holds(size_t statistic, size_t j, bool found, const Row&,
+                   const State& next) const override {
+    return statistic == kSensor && next[kSensor][j] > (found ? 0.5 : 1) * kOneReading;
+  }
+
+  void release(size_t j, double rows, State& s) const override {
+    if (rows > 3) s[kSensor][j] = 0;  // after a single wafer the sum may be the start of a rise
+  }
+
+  void reset(size_t j, State& s) const override { s[kSensor][j] = s[kLine][0] = 0; }
+};
+
+}  // namespace
+
+std::shared_ptr<RowDetector> make_noise() { return std::make_shared<Noise>(); }
+
+}  // namespace hdspc

@@ -1,0 +1,248 @@
+// "step": lasting changes of level, however glitchy the sensor. It works on the median of each
+// sensor's last eleven readings, which five glitches in a row cannot move, and has two statistics:
+//
+// - the jump of that median from its own recent average, which finds a step within ten rows;
+// - its distance from the history's level, which finds a ramp that a forecast or a learning
+//   baseline follows. For a sensor that wanders, the range allowed widens with time.
+//
+// Each is scaled by its own spread in the history, so neither assumes independent or normal rows.
+#include <algorithm>
+#include <cmath>
+
+#include "detectors/detector.hpp"
+#include "detectors/statistics.hpp"
+#include "support/distributions.hpp"
+#include "support/estimates.hpp"
+#include "support/row_reader.hpp"
+
+namespace hdspc {
+namespace {
+
+class Step final : public RowDetector {
+  static constexpr size_t kWindow = 11;
+  static constexpr double kLambda = 0.1;  // of the average that a jump is measured from
+  enum Statistic { kJump, kLevel };
+  // The window has the last ten readings, of which kLower and kUpper are the middle two.
+  enum Lane { kReadings, kSeen, kLower, kUpper, kAverage, kAge, kLanes };
+  enum Work { kJumps, kLevels, kWorkLanes };
+
+  std::string_view name() const override { return "step"; }
+  size_t statistics() const override { return 2; }
+  double weight() const override { return 0.5; }
+  bool remembers() const override { return true; }
+  bool reads_history() const override { return true; }
+
+  void serialize(Archive& io, Version, size_t p) override {
+    io(usual_jump_, jump_scale_, anchor_, variance_, wander_, pace_);
+    require(within(usual_jump_, p) && within(jump_scale_, p, 0) && within(anchor_, p) &&
+                within(variance_, p, 1e-300) && within(wander_, p, 0) && within(pace_, p, 0),
+            "step");
+  }
+
+  State start(size_t p) const override {
+    State s(kLanes, Array(p, 0.0));
+    s[kReadings].resize((kWindow - 1) * p, 0.0);
+    return s;
+  }
+
+  void check(const State& s) const override {
+    for (const Array& lane : s) require(within(lane, lane.size()), "step state");
+    require(within(s[kSeen], anchor_.size(), 0, 2 * kWindow), "step state");
+  }
+
+  static double median_with(double x, double lower, double upper) {
+    return x < lower ? lower : x > upper ? upper : x;
+  }
+
+  Scores judge(const Row& row, const Reference&, const State& s, State& next) const override {
+    const size_t p = anchor_.size();
+    next.resize(kWorkLanes);
+    for (Array& lane : next) lane.resize(p);
+    double* __restrict jumps = next[kJumps].data();
+    double* __restrict levels = next[kLevels].data();
+    for (size_t j = 0; j < p; ++j) {
+      const double middle = median_with(row.readings[j], s[kLower][j], s[kUpper][j]);
+      const double age = s[kAge][j], seen = s[kSeen][j];
+      const double jump = (middle - s[kAverage][j] - usual_jump_[j]) * jump_scale_[j];
+      const double level =
+          (middle - anchor_[j]) / std::sqrt(variance_[j] + age * (wander_[j] + age * pace_[j]));
+      jumps[j] = seen >= kWindow ? jump : kNaN;
+      levels[j] = seen >= kWindow - 1 ? level : kNaN;
+    }
+    if (!row.holds.rows) return {few_or_one_score(next[kJumps]), few_or_one_score(next[kLevels])};
+
+    // A sensor in an event may step again, once its window is past the first step. A step back to
+    // its usual range is no news.
+    thread_local Array free;
+    free.resize(p);
+    for (size_t j = 0; j < p; ++j) {
+      const double rows = row.holds.rows[j];
+      jumps[j] = rows > 0 && (rows <= kWindow || std::abs(levels[j]) < 3) ? 0 : jumps[j];
+      free[j] = rows > 0 ? 0 : levels[j];
+    }
+    return {few_or_one_score(next[kJumps]), few_or_one_score(free)};
+  }
+
+  /// Takes one reading a sensor into the windows. Writes the medians, or NaN for none.
+  static void advance(const double* x, const double* held_rows, State& s, double* medians) {
+    const size_t p = s[kSeen].size();
+    for (size_t j = 0; j < p; ++j) {
+      const double middle = median_with(x[j], s[kLower][j], s[kUpper][j]);
+      double &seen = s[kSeen][j], &average = s[kAverage][j];
+      medians[j] = seen >= kWindow - 1 ? middle : kNaN;
+      ++s[kAge][j];
+      if (std::isnan(x[j])) continue;
+      const bool fresh =
+          seen < kWindow || (held_rows && held_rows[j] > 0 && held_rows[j] <= kWindow);
+      const double bounded = std::clamp(middle, -kWild, kWild);
+      average = fresh ? bounded : average + kLambda * (bounded - average);
+      // `seen` counts to 2 * 10, and then goes round its last ten values.
+      const auto count = static_cast<size_t>(seen);
+      s[kReadings][count % (kWindow - 1) * p + j] = std::clamp(x[j], -kWild, kWild);
+      seen = count < 2 * (kWindow - 1) ? count + 1 : kWindow;
+    }
+    kernels().middle_of_ten(s[kReadings].data(), p, s[kLower].data(), s[kUpper].data());
+  }
+
+  void commit(const Row& row, const Outcome&, const Baseline&, State&, State& s) const override {
+    thread_local Array medians;
+    medians.resize(anchor_.size());
+    advance(row.readings, row.holds.rows, s, medians.data());
+  }
+
+  Scores first_crossings(const Reference& reference, double alpha) const override {
+    const double z = normal_score(alpha / (4 * reference.baseline.size()));
+    const double share = first_crossing_share(1, z * z, 2.0 / kWindow);
+    return {share, share};
+  }
+
+  Cause cause(size_t statistic, const Row&) const override {
+    return statistic == kJump ? Cause{"step", true} : Cause{"slow drift", true, true};
+  }
+
+  double rows_wrong(size_t statistic, size_t j, const Row& row, const State& s) const override {
+    if (statistic != kJump) return 0;
+    const double before = s[kAverage][j];
+    const double rise = median_with(row.readings[j], s[kLower][j], s[kUpper][j]) - before;
+    double rows = 1;
+    for (size_t k = 0; k + 1 < kWindow; ++k) {
+      rows += (s[kReadings][k * anchor_.size() + j] - before) / rise > 0.5;
+    }
+    return rows;
+  }
+
+  void evidence(size_t statistic, const Row& row, const Reference&, const State& next,
+                std::span<double> z) const override {
+    for (size_t j = 0; j < anchor_.size(); ++j) {
+      z[j] = statistic == kJump ? next[kJumps][j] : row.holds.has(j) ? 0 : next[kLevels][j];
+    }
+  }
+
+  bool still_holds(size_t statistic, size_t j, bool found, const Row&,
+                   const State& next) const override {
+    return statistic == kLevel && found && !(std::abs(next[kLevels][j]) < 2.5);
+  }
+
+  void release(size_t j, double rows, State& s) const override {
+    if (rows > kWindow / 2) s[kSeen][j] = 0;  // fewer have not moved the median
+  }
+
+  void reset(size_t j, State& s) const override { s[kSeen][j] = s[kAge][j] = 0; }
+
+  void fit(const History& history) override;
+
+  Array usual_jump_, jump_scale_;
+  Array anchor_, variance_, wander_, pace_;  // the variance grows as wander * age + pace * age^2
+};
+
+/// The mean square of each half of a series, over `unit`, with no value counted beyond `most`.
+void mean_squares(std::span<const double> series, double unit, double most, Halves& halves,
+                  size_t j) {
+  double sum[2] = {}, count[2] = {};
+  for (size_t i = 0; i < series.size(); ++i) {
+    if (std::isnan(series[i])) continue;
+    const size_t half = 2 * i >= series.size();
+    sum[half] += std::pow(std::min(std::abs(series[i]), most) / unit, 2);
+    ++count[half];
+  }
+  // One made-up value at the variance of a median of independent readings keeps both above 0.
+  halves.early[j] = (sum[0] + 0.14) / (count[0] + 1);
+  halves.late[j] = (sum[1] + 0.14) / (count[1] + 1);
+}
+
+void Step::fit(const History& history) {
+  const size_t m = history.readings.rows, p = history.readings.columns;
+  if (m < kLeastRowsInOrder) {
+    throw InputError("\"step\" needs a history of at least " + std::to_string(kLeastRowsInOrder) +
+                     " rows");
+  }
+  for (Array* field : {&usual_jump_, &jump_scale_, &anchor_, &variance_, &wander_, &pace_}) {
+    field->assign(p, 0.0);
+  }
+  const auto wanders = [&](size_t j) {
+    return history.forecast && history.forecast->courses()[j].wanders();
+  };
+  const size_t lag = std::max(m / 8, kWindow);
+  Array unit(p);
+  Halves of_jump(p), of_level(p);
+  history.workers.slices(p, 32, [&](size_t first, size_t last) {
+    const size_t width = last - first;
+    const Matrix readings = read_columns(view(history.readings), first, last);
+    Matrix medians(width, m), jumps(width, m);
+    State s = start(width);
+    Array middle(width), before;
+    for (size_t i = 0; i < m; ++i) {
+      before = s[kAverage];
+      for (size_t k = 0; k < width; ++k) before[k] = s[kSeen][k] >= kWindow ? before[k] : kNaN;
+      advance(history.readings[i] + first, nullptr, s, middle.data());
+      for (size_t k = 0; k < width; ++k) {
+        medians[k][i] = middle[k];
+        jumps[k][i] = middle[k] - before[k];
+      }
+    }
+    for (size_t k = 0, j = first; k < width; ++k, ++j) {
+      const std::span<double> level(medians[k], m), jump(jumps[k], m);
+      const std::span<const double> own(readings[k], m);
+      unit[j] = std::max(noise_deviation(own), 1 / kWild);
+      anchor_[j] = median(own);
+      if (wanders(j)) {
+        usual_jump_[j] = history.forecast->courses()[j].slope / kLambda;
+        anchor_[j] = history.forecast->courses()[j].centre;
+      }
+      for (double& value : jump) value -= usual_jump_[j];
+      mean_squares(jump, unit[j], knob("JC", 4) * robust_deviation(jump), of_jump, j);
+
+      if (wanders(j)) {
+        // It may go on at the pace that it kept up through the history, where a walk would not.
+        const double moved = median(level.last(lag)) - median(level.first(lag + kWindow));
+        for (size_t i = m; i-- > 0;) level[i] -= i < lag ? kNaN : level[i - lag];
+        const double chance = robust_deviation(level, median(level)) * std::sqrt(1.0 * m / lag);
+        pace_[j] = std::pow(beyond_chance(moved, chance) / m, 2);
+      } else {
+        // From the other half's level, so that the anchor's error is in it, and more.
+        const double early = median(own.first(m / 2)), late = median(own.last(m / 2));
+        for (size_t i = 0; i < m; ++i) level[i] -= (anchor_[j] + (2 * i < m ? late : early)) / 2;
+      }
+      mean_squares(level, unit[j], 4 * robust_deviation(level), of_level, j);
+    }
+  });
+
+  const double least_error = std::sqrt(2.0 * kWindow / m) / 2;
+  const Pooled jump = pool(of_jump, least_error), level = pool(of_level, least_error);
+  for (size_t j = 0; j < p; ++j) {
+    const double squared = unit[j] * unit[j];
+    // The median of a coarse gauge moves by a whole step or not at all.
+    const double least = knob("JF", 0.1);
+    const double of_jumps = std::max(jump.variances[j] * allowance(jump.error), least) * squared;
+    const double of_levels = std::max(level.variances[j] * allowance(level.error), least) * squared;
+    jump_scale_[j] = 1 / std::sqrt(of_jumps);
+    variance_[j] = of_levels;
+    if (wanders(j)) wander_[j] = of_levels / lag, variance_[j] = of_levels * 2;
+  }
+}
+
+}  // namespace
+
+std::shared_ptr<RowDetector> make_step() { return std::make_shared<Step>(); }
+
+}  // namespace hdspc

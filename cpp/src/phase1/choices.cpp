@@ -1,0 +1,116 @@
+#include "phase1/choices.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace hdspc {
+namespace {
+
+using std::to_string;
+
+/// Whitening costs time, blurs which sensor is to blame, and is slower to see neighbours that move
+/// together. It is chosen if a fault in one sensor then needs at most this share of the size.
+constexpr double kWorthWhitening = 0.7;
+
+bool is_left(const Options& options, Setting setting) {
+  return options.automatic && !(options.given & setting);
+}
+
+std::string percent(double share) { return to_string(std::lround(100 * share)) + "%"; }
+
+void add_choice(Design& design, const char* name, std::string reason,
+                std::vector<size_t> sensors = {}) {
+  if (design.options.automatic)
+    design.choices.push_back({name, std::move(reason), std::move(sensors)});
+}
+
+}  // namespace
+
+void choose_by_length(Design& design, size_t rows) {
+  Options& options = design.options;
+  const bool in_order = rows >= kLeastRowsInOrder;
+  const std::string too_short = "a history of " + to_string(kLeastRowsInOrder) + " rows";
+  if (is_left(options, kDetectSetting)) {
+    options.detect = kShift | kDrift | kSpike | kNoise;
+    if (rows > 0) options.detect |= kHealth;
+    if (in_order) options.detect |= kStep;
+    add_choice(design, "detect",
+               in_order   ? "each kind of fault has its detector, and they share alpha"
+               : rows > 0 ? "\"step\" would need " + too_short
+                          : "\"step\" and \"health\" would need a history");
+  }
+  if (is_left(options, kEventsSetting)) {
+    options.events = true;
+    add_choice(design, "events", "a lasting change alarms once, and stays open until it is over");
+  }
+  if (is_left(options, kForecastSetting)) options.forecast = rows > 0;
+  if (is_left(options, kLimitSetting)) {
+    options.limit = in_order ? LimitKind::replayed : LimitKind::calibrated;
+    if (!in_order) add_choice(design, "limit", "a replay would need " + too_short);
+  }
+  if (is_left(options, kDecorrelateSetting)) options.decorrelate = false;
+}
+
+void explain_forecast(Design& design, size_t rows) {
+  std::vector<size_t> followed, wandering, trending, counters;
+  for (size_t j = 0; design.forecast && j < design.order.size(); ++j) {
+    const Course& course = design.forecast->courses()[j];
+    if (course.gain > 0) followed.push_back(design.order[j]);
+    if (course.wanders()) (course.slope != 0 ? trending : wandering).push_back(design.order[j]);
+  }
+  for (size_t j = 0; j < design.treatments.size(); ++j) {
+    const Treatment treatment = design.treatments[j];
+    if (treatment == Treatment::counter || treatment == Treatment::wear) counters.push_back(j);
+  }
+  if (is_left(design.options, kForecastSetting)) {
+    design.options.forecast = !followed.empty() || !counters.empty();
+    add_choice(design, "forecast",
+               !followed.empty() ? "earlier rows predict " + to_string(followed.size()) + " of " +
+                                       to_string(design.order.size()) +
+                                       " sensors, so the errors of their forecasts are charted"
+               : rows < kLeastRowsInOrder ? "the history is too short to show a course in time"
+                                          : "earlier rows predict no charted sensor");
+  }
+  const auto name = [&](const char* kind, const char* reason, std::vector<size_t>& sensors) {
+    std::ranges::sort(sensors);
+    if (!sensors.empty()) add_choice(design, kind, reason, sensors);
+  };
+  name("followed", "their forecasts follow them", followed);
+  name("wandering", "they have no level to return to, so their usual range widens with time",
+       wandering);
+  name("trending", "they moved steadily one way through the history, and may go on so", trending);
+  name("counters", "they only count up or down, or wear and reset, so they are not charted",
+       counters);
+}
+
+void choose_whitening(Design& design, const Sample& sample, const Mask& kept,
+                      const Baseline& baseline, Workers& workers) {
+  if (!is_left(design.options, kDecorrelateSetting)) return;
+  const Spectrum spectrum =
+      Spectrum::estimate(LimitKind::calibrated, baseline.traces, baseline.size());
+  if (spectrum.t2 < 1.5 * spectrum.p) {
+    return add_choice(design, "decorrelate", "the sensors are only weakly correlated");
+  }
+  const double size = Whitening::relative_fault_size(sample, kept, workers);
+  design.options.decorrelate = size <= kWorthWhitening;
+  add_choice(design, "decorrelate",
+             std::isnan(size) ? "the history is too short or too large to try whitening on"
+                              : "on held-out rows, whitening sees a fault in one sensor at " +
+                                    percent(size) + " of the size that is needed without it");
+}
+
+void explain_limit(Design& design) {
+  if (!is_left(design.options, kLimitSetting) || design.options.limit != LimitKind::replayed)
+    return;
+  std::string widened;
+  for (const auto& detector : design.detectors) {
+    if (std::ranges::any_of(detector->maps, [](const RankMap& map) { return !map.from.empty(); })) {
+      widened += (widened.empty() ? "\"" : ", \"") + std::string(detector->name()) + '"';
+    }
+  }
+  add_choice(design, "limit",
+             "held-out stretches of the history were replayed in order, and " +
+                 (widened.empty() ? "every limit held" : "widened the limits of " + widened));
+}
+
+}  // namespace hdspc

@@ -1,0 +1,21 @@
+// What `Options::automatic` chooses, and its reasons in words.
+#pragma once
+
+#include "model/design.hpp"
+
+namespace hdspc {
+
+/// The choices that need no more than the history's length, which is 0 for known parameters.
+void choose_by_length(Design& design, size_t rows);
+
+/// Settles `forecast`, now that the stages and the treatments show whether anything needs it.
+void explain_forecast(Design& design, size_t rows);
+
+/// Settles `decorrelate`, by trying it on the kept rows.
+void choose_whitening(Design& design, const Sample& sample, const Mask& kept,
+                      const Baseline& baseline, Workers& workers);
+
+/// Says which limits the replay has widened.
+void explain_limit(Design& design);
+
+}  // namespace hdspc

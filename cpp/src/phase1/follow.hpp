@@ -1,0 +1,24 @@
+// The first step of a fit with `forecast`: counters are set aside, and the other sensors' readings
+// are replaced by the errors of their forecasts. The rest of the fit works on those.
+#pragma once
+
+#include "model/design.hpp"
+#include "phase1/intake.hpp"
+
+namespace hdspc {
+
+struct Followed {
+  Matrix errors;                       // the whole history, with its columns in their places
+  std::vector<Treatment> treatments;   // of the columns that are set aside
+  std::vector<Watch> watches;          // likewise
+  std::vector<size_t> columns;         // the others, ascending
+  std::shared_ptr<Forecast> forecast;  // for those; null if none needs one
+
+  /// Adds the stage, and the ranges in raw readings, to a design that has its final treatments.
+  void add_to(Design& design);
+};
+
+Followed follow(const Rows& history, const Options& options, const Labels& labels,
+                Workers& workers);
+
+}  // namespace hdspc

@@ -1,0 +1,150 @@
+#include "preprocessing/forecast.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace hdspc {
+namespace {
+
+/// An error moves the level as if it were at most this many standard deviations.
+constexpr double kLargestPull = 3;
+
+/// The levels of so many past rows are kept, for `rewind`.
+constexpr size_t kPastLevels = 16;
+
+struct Filter {
+  // The forecast is centre + level. Doubt is the level's variance, and scale is one over the root
+  // of the error's.
+  enum Lane { kCentre, kLevel, kDoubt, kScale, kPast, kTurn, kLanes };
+};
+
+}  // namespace
+
+void Forecast::lay_out() {
+  for (Array* field : {&phi_, &slope_, &bound_, &level_noise_, &reading_noise_}) field->clear();
+  for (const Course& c : courses_) {
+    phi_.push_back(c.phi);
+    slope_.push_back(c.slope);
+    bound_.push_back(kLargestPull * c.deviation);
+    level_noise_.push_back(c.gain * (1 - c.phi * c.phi * (1 - c.gain)));
+    reading_noise_.push_back(1 - c.gain);
+  }
+}
+
+void Forecast::serialize(Archive& io, Version, size_t p) {
+  io(courses_);
+  if (!io.loading()) return;
+  require(courses_.size() == p, "forecast");
+  for (const Course& c : courses_) {
+    require(within({{c.phi, c.gain}}, 2, 0, 1) && within({{c.centre, c.slope}}, 2, -kWild, kWild) &&
+                within({{c.deviation, c.doubt}}, 2, 0, kWild) && c.doubt >= c.gain,
+            "forecast");
+  }
+  lay_out();
+}
+
+State Forecast::start(size_t p) const {
+  State state(Filter::kLanes, Array(p, 0.0));
+  state[Filter::kPast].resize(kPastLevels * p, 0.0);
+  state[Filter::kTurn].resize(1);
+  for (size_t j = 0; j < p; ++j) reset(j, state);
+  return state;
+}
+
+void Forecast::check(const State& s) const {
+  const size_t p = courses_.size();
+  require(within(s[Filter::kCentre], p) && within(s[Filter::kLevel], p) &&
+              within(s[Filter::kDoubt], p, 0) && within(s[Filter::kScale], p, 1e-150, 2) &&
+              within(s[Filter::kPast], kPastLevels * p) &&
+              within(s[Filter::kTurn], 1, 0, kPastLevels - 1),
+          "forecast state");
+}
+
+void Forecast::reset(size_t j, State& s) const {
+  s[Filter::kCentre][j] = courses_[j].centre;
+  s[Filter::kLevel][j] = 0;
+  s[Filter::kDoubt][j] = courses_[j].doubt;
+  s[Filter::kScale][j] = 1 / std::sqrt(courses_[j].doubt + reading_noise_[j]);
+  for (size_t k = 0; k < kPastLevels; ++k) s[Filter::kPast][k * courses_.size() + j] = 0;
+}
+
+void Forecast::apply(double* x, const State& s) const {
+  const double *centre = s[Filter::kCentre].data(), *level = s[Filter::kLevel].data(),
+               *scale = s[Filter::kScale].data();
+  for (size_t j = 0; j < courses_.size(); ++j) {
+    const double error = (x[j] - centre[j] - level[j]) * scale[j];
+    x[j] = std::abs(x[j]) < kWild ? error : x[j];
+  }
+}
+
+double Forecast::invert(size_t j, double error, const State& s) const {
+  return s[Filter::kCentre][j] + s[Filter::kLevel][j] + error / s[Filter::kScale][j];
+}
+
+void Forecast::commit(const StageRow& row, State& s) const {
+  const size_t p = courses_.size(), turn = static_cast<size_t>(s[Filter::kTurn][0]);
+  std::ranges::copy(s[Filter::kLevel], &s[Filter::kPast][turn * p]);
+  s[Filter::kTurn][0] = (turn + 1) % kPastLevels;
+  thread_local Array seen;
+  seen.assign(row.input, row.input + p);
+  for (size_t j = 0; row.displaced && j < p; ++j) seen[j] = row.displaced[j] == 0 ? seen[j] : kNaN;
+  kernels().forecast(
+      seen.data(), p,
+      {phi_.data(), slope_.data(), bound_.data(), level_noise_.data(), reading_noise_.data()},
+      {s[Filter::kCentre].data(), s[Filter::kLevel].data(), s[Filter::kDoubt].data(),
+       s[Filter::kScale].data()});
+}
+
+void Forecast::rewind(size_t j, size_t rows, State& s) const {
+  rows = std::min(rows, kPastLevels);
+  if (rows == 0) return;
+  const size_t turn = (static_cast<size_t>(s[Filter::kTurn][0]) + kPastLevels - rows) % kPastLevels;
+  double &level = s[Filter::kLevel][j], &doubt = s[Filter::kDoubt][j];
+  level = s[Filter::kPast][turn * courses_.size() + j];
+  for (size_t k = 0; k < rows; ++k) {
+    level *= phi_[j];
+    doubt = phi_[j] * phi_[j] * doubt + level_noise_[j];
+  }
+  s[Filter::kScale][j] = 1 / std::sqrt(doubt + reading_noise_[j]);
+}
+
+double Forecast::lasting_share(size_t j, const State& s) const {
+  return s[Filter::kDoubt][j] * s[Filter::kScale][j] * s[Filter::kScale][j];
+}
+
+void Forecast::select(const std::vector<size_t>& sensors) {
+  std::vector<Course> chosen;
+  for (const size_t j : sensors) chosen.push_back(courses_[j]);
+  courses_ = std::move(chosen);
+  lay_out();
+}
+
+void Forecast::fit(Sample& sample, const Mask&, Workers& workers) {
+  const size_t m = sample.y.rows, p = sample.y.columns;
+  courses_ = choose_courses(sample.y, workers);
+  lay_out();
+  State state = start(p);
+  Array readings(p), sum(p, 0.0), squares(p, 0.0);
+  for (size_t i = 0; i < m; ++i) {
+    workers.check();
+    std::copy_n(sample.y[i], p, readings.data());
+    apply(sample.y[i], state);
+    commit({readings.data()}, state);
+    for (size_t j = 0; j < p; ++j) {
+      const double level = state[Filter::kLevel][j];
+      sum[j] += level;
+      squares[j] += level * level;
+    }
+  }
+  // Monitoring may begin long after the history ends. So a level starts as doubtful as it was over
+  // the whole history, from its mean or, if it wanders, from where it was last.
+  for (size_t j = 0; j < p; ++j) {
+    Course& c = courses_[j];
+    if (!c.wanders()) continue;
+    c.centre = state[Filter::kCentre][j] + state[Filter::kLevel][j];
+    c.doubt =
+        c.gain + std::max(squares[j] - sum[j] * sum[j] / m, 0.0) / m / c.deviation / c.deviation;
+  }
+}
+
+}  // namespace hdspc

@@ -1,0 +1,61 @@
+// The stage that follows the process. A sensor is taken as a level plus noise, where the level is
+// an AR(1) process or a random walk. A Kalman filter forecasts it, and the stage's output is the
+// forecast's error, scaled so that its variance stays the same after gaps and events.
+#pragma once
+
+#include "preprocessing/stage.hpp"
+
+namespace hdspc {
+
+/// The fewest rows from which a history's course in time is judged.
+inline constexpr size_t kLeastRowsInOrder = 50;
+
+/// How one sensor moves. In steady state, level = phi * (level + gain * error).
+struct Course {
+  double phi = 0, gain = 0;  // both 0 if the sensor needs no forecast
+  double centre = 0;         // its long-run mean; its last level if it wanders
+  double slope = 0;          // of a steady trend, a row
+  double deviation = 0;      // of the forecast's error
+  double doubt = 0;          // the level's variance before the first row, over deviation^2
+
+  bool wanders() const { return phi == 1; }
+  void serialize(Archive& io) { io(phi, gain, centre, slope, deviation, doubt); }
+};
+
+/// One for each column of a history in time order.
+std::vector<Course> choose_courses(const Matrix& history, Workers& workers);
+
+class Forecast final : public Stage {
+ public:
+  std::string_view name() const override { return "forecast"; }
+  void serialize(Archive& io, Version version, size_t p) override;
+  State start(size_t p) const override;
+  void check(const State& state) const override;
+  void reset(size_t j, State& state) const override;
+
+  /// Every row counts, since the filter is robust by itself.
+  void fit(Sample& sample, const Mask& kept, Workers& workers) override;
+  void apply(double* x, const State& state) const override;
+  void commit(const StageRow& row, State& state) const override;
+  double invert(size_t j, double error, const State& state) const override;
+
+  /// Keeps these of its sensors, in this order.
+  void select(const std::vector<size_t>& sensors);
+
+  /// Forgets sensor j's last `rows` readings, as far back as it can: they belong to an event.
+  void rewind(size_t j, size_t rows, State& state) const;
+
+  /// The share of the error's variance that is doubt about the level, and so does not average out.
+  double lasting_share(size_t j, const State& state) const;
+
+  const std::vector<Course>& courses() const { return courses_; }
+
+ private:
+  void lay_out();
+
+  std::vector<Course> courses_;
+  // The same by field, for the loops. Variances are over deviation^2.
+  Array phi_, slope_, bound_, level_noise_, reading_noise_;
+};
+
+}  // namespace hdspc

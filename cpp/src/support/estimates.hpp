@@ -1,0 +1,70 @@
+// Small estimators for the fits of stages and detectors. Series may have gaps.
+#pragma once
+
+#include <cstdlib>
+#include <span>
+
+#include "support/memory.hpp"
+
+namespace hdspc {
+
+inline double knob(const char* name, double value) {
+  const char* v = getenv(name);
+  return v ? atof(v) : value;
+}
+
+/// NaN if there are no readings.
+double quantile(std::span<const double> series, double share);
+inline double median(std::span<const double> series) { return quantile(series, 0.5); }
+
+/// A standard deviation about `centre` from the 90% quantile, so that neither ties nor a few
+/// glitches decide it. It is 0 only if every reading is the centre.
+double robust_deviation(std::span<const double> series, double centre = 0);
+
+/// The same for the noise, from the differences between neighbouring readings.
+double noise_deviation(std::span<const double> series);
+
+/// An estimate of an effect, shrunk to 0 unless it is beyond two standard errors (Breiman's
+/// garrote). A healthy line so keeps its exact limits.
+double beyond_chance(double effect, double standard_error);
+
+/// One variance for each sensor, estimated apart on the two halves of a history.
+struct Halves {
+  explicit Halves(size_t p) : early(p), late(p) {}
+  Array early, late;  // positive
+};
+
+struct Pooled {
+  Array variances;
+  double error;        // of the logarithm of one of them, after pooling,
+  double alone_error;  // and before
+};
+
+/// Empirical Bayes on the logarithms: sensors that are alike borrow strength from each other. None
+/// moves by more than three standard errors, so one that is unlike the rest stays so.
+Pooled pool(const Halves& halves, double least_error);
+
+/// The longest run of set flags that a healthy sensor may have, judged from its history: one that
+/// has a chance of 1e-7 a row, and at least twice the longest seen.
+class RunRecord {
+ public:
+  void add(bool set) {
+    ++rows_;
+    set_ += set;
+    continued_ += set && run_ > 0;
+    run_ = set ? run_ + 1 : 0;
+    longest_ = longest_ > run_ ? longest_ : run_;
+  }
+
+  /// That the next flag is set, at its worst.
+  double chance() const;
+  double longest() const { return longest_; }
+  double allowed_run() const;
+
+  static constexpr double kLogRare = -16.1;
+
+ private:
+  double rows_ = 0, set_ = 0, continued_ = 0, run_ = 0, longest_ = 0;
+};
+
+}  // namespace hdspc

@@ -1,0 +1,64 @@
+"""What the core says of rows, with names in place of column numbers."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hdspc import _core
+from hdspc._inputs import Sensor
+from hdspc._results import Diagnosis, Event, Explanation, Run, Signal
+from hdspc._settings import DETECTOR_BITS, detectors_in
+
+
+def named(columns: Iterable[int], names: Sequence[Sensor]) -> tuple[Sensor, ...]:
+    return tuple(map(names.__getitem__, columns))
+
+
+def make_event(raw: _core.Event, names: Sequence[Sensor]) -> Event:
+    return Event(
+        onset=raw.onset,
+        found=raw.found,
+        end=raw.end,
+        sensors=named(raw.sensors, names),
+        detectors=detectors_in(raw.detectors),
+        cause=raw.cause,
+        shifts=tuple(raw.shifts),
+        changes=tuple(raw.changes),
+        number=raw.number,
+    )
+
+
+def make_explanation(raw: _core.Explanation, names: Sequence[Sensor]) -> Explanation:
+    sizes = raw.contributions, raw.deviations, raw.distance
+    return Explanation(named(raw.sensors, names), *sizes, raw.readings, raw.low, raw.high)
+
+
+def make_diagnosis(raw: _core.Diagnosis, names: Sequence[Sensor]) -> Diagnosis:
+    return Diagnosis(raw.onset, raw.length, named(raw.sensors, names), raw.shifts, raw.changes)
+
+
+def make_signal(raw: "_core.RawSignal", names: Sequence[Sensor]) -> Signal:
+    z, p_value, bits, learned, ok, starting, lists = raw
+    signal = Signal(z, p_value, bits != 0, learned, detectors_in(bits), (), ok, starting)
+    if lists is not None:
+        signal.moved, signal.stuck = named(lists[0], names), named(lists[1], names)
+        signal.events = tuple(make_event(event, names) for event in lists[2])
+    return signal
+
+
+def make_run(raw: "_core.RawRun", names: Sequence[Sensor], detectors: Iterable[str]) -> Run:
+    z, p_value, bits, learned, ok, starting, moved, stuck, alarms, events = raw
+    return Run(
+        z=z,
+        p_value=p_value,
+        alarm=np.not_equal(bits, 0),
+        learned=learned,
+        fired={name: bits & DETECTOR_BITS[name] != 0 for name in detectors},
+        moved={row: named(columns, names) for row, columns in moved.items()},
+        explanations={alarm.row: make_explanation(alarm.explanation, names) for alarm in alarms},
+        diagnoses={alarm.row: make_diagnosis(alarm.diagnosis, names) for alarm in alarms},
+        ok=ok,
+        starting=starting,
+        stuck={row: named(columns, names) for row, columns in stuck.items()},
+        events=tuple(make_event(event, names) for event in events),
+    )
