@@ -55,7 +55,7 @@ def test_rows_before_a_late_fault_are_delivered():
 def test_a_column_may_turn_decimal_late(late, read, monitor):
     text = "a;b\n" + "1;2\n" * 300 + f"1;{late}\n" * 30
     assert read(text).values[299:301, 1].tolist() == [2, 2.5]
-    assert monitor(text, ["b"], rows=(300, 301))[0] == [(300, [2], {}), (301, [2.5], {})]
+    assert monitor(text, ["b"], rows="300:301")[0] == [(300, [2], {}), (301, [2.5], {})]
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -92,7 +92,19 @@ IDS = [
     "é",
     " s",
 ]
-ODD = ["", "||", " ", "Total|1|2", "id|a|b", "w|1|2|", "\ufeffw|1|2", "\xa0|\xa0|", '""|""|""']
+ODD = [
+    "",
+    "||",
+    " ",
+    "Total|1|2",
+    "# hm",
+    "End of lot 7|",
+    "id|a|b",
+    "w|1|2|",
+    "\ufeffw|1|2",
+    "\xa0|\xa0|",
+    '""|""|""',
+]
 BAD = ["w|1", "w|1|2|3", "w|x|1", "w|1,5|2", '"w|1|2', "w|1.2.3|", "w|\0|1"]
 ROW = st.tuples(*map(st.sampled_from, [IDS, GOOD, GOOD])).map("|".join)
 
@@ -115,13 +127,15 @@ def test_the_result_does_not_depend_on_blocks(
 
     def outcome():
         try:
-            return monitor(text, ["b", "a"], threads, missing=("-200",), rows=(first, None))
+            return monitor(text, ["b", "a"], threads, missing=("-200",), rows=f"{first}:")
         except InputError as error:
             return str(error)
 
-    line_by_line = outcome()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(lines, "_SAMPLE_BYTES", 0)
+        with pytest.MonkeyPatch.context() as slow:
+            slow.setattr(delimited, "_MOST_ARROW_COLUMNS", 0)
+            line_by_line = outcome()
         patch.setattr(delimited, "BLOCK_BYTES", size)
         patch.setattr(delimited, "_LONG_LINE", long_line)
         assert outcome() == line_by_line

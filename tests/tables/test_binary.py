@@ -144,3 +144,22 @@ for name in "ab":
 print("pandas" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"False"
+
+
+@pytest.mark.parametrize("encoding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_parquet_text_in_delta_encodings(encoding, read):
+    columns = {"id": ["W01", "W02"], "a": [1.5, 2.5]}
+    data = parquet(columns, use_dictionary=False, column_encoding={"id": encoding})
+    assert read(data).ids == {"id": ["W01", "W02"]}
+
+
+def test_parquet_times_in_a_zone_that_the_machine_does_not_know(read):
+    at = pa.array([WHEN, None], pa.timestamp("us")).view(pa.timestamp("us", "Mars/Olympus"))
+    assert read(parquet({"at": at, "a": [1.5, 2.5]})).ids == {"at": ["2024-03-01 08:15:00Z", ""]}
+
+
+def test_parquet_structs_are_flattened(read, monitor):
+    data = parquet({"id": ["x", "y"], "s": [{"a": 1.5, "rf": {"w": 2, "on": "yes"}}, None]})
+    table = read(data)
+    assert (table.sensors, table.ids["s.rf.on"]) == (["s.a", "s.rf.w"], ["yes", ""])
+    assert [row[1] for row in monitor(data, ["s.rf.w", "s.a"])[0]] == [[2, 1.5], [None, None]]

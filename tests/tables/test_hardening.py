@@ -112,7 +112,7 @@ def test_mutated_files(form, edits, read, monitor):
         assert [row[0] for row in rows] == list(range(1, len(rows) + 1))
 
     def pivoted():
-        assert read(data, ids=("id",), pivot=("b",), value="a").values.dtype == np.float64
+        assert read(data, ids=("id",), pivot=("b",), value=("a",)).values.dtype == np.float64
 
     def stream():
         with StreamReader(io.BytesIO(data), ["a", "b"]) as reader:

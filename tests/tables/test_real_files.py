@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hdspc._errors import InputError
-from hdspc._tables import BatchReader, ReadOptions, read_table
+from hdspc._tables import BatchReader, ReadOptions, Rows, read_table
 
 
 @pytest.fixture
@@ -51,7 +51,7 @@ def test_pharma_laboratory(export):
 
 def test_wincc(export):
     table = export(
-        "wincc_MainArchive0.csv", ids=("TimeString",), pivot=("VarName",), value="VarValue"
+        "wincc_MainArchive0.csv", ids=("TimeString",), pivot=("VarName",), value=("VarValue",)
     )
     assert sorted(table.sensors) == [f"Tag{i}" for i in range(1, 8)]
     assert (len(table.rows), table.values[0, :3].tolist()) == (66, [1693, 122, 6429])
@@ -59,7 +59,7 @@ def test_wincc(export):
 
 def test_long_wafer_maps_equal_the_wide_ones(export, data_dir):
     long = export(
-        "Si_Oxide_etch_89_points.csv", ids=("experiment_key",), pivot=("X", "Y"), value="si_etch"
+        "Si_Oxide_etch_89_points.csv", ids=("experiment_key",), pivot=("X", "Y"), value=("si_etch",)
     )
     options = ReadOptions(ids=("lot_number", "wafer_number"))
     wide = read_table(data_dir / "wafer-maps" / "si_etch_wide.csv.gz", options)
@@ -77,7 +77,7 @@ def test_either_form_of_secom_serves_a_model_of_the_other(data_dir):
         assert table.sensors == [str(j) for j in range(590)]
         assert table.notes.missing.total() == 41951
         np.testing.assert_allclose(table.values, expected, rtol=1e-12)
-        with BatchReader(today, table.sensors, ReadOptions(rows=(1254, None))) as reader:
+        with BatchReader(today, table.sensors, ReadOptions(rows=Rows("1254:"))) as reader:
             values = np.vstack([batch.values for batch in reader])
         np.testing.assert_allclose(values, expected[1253:], rtol=1e-12)
 

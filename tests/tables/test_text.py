@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hdspc._errors import InputError
-from hdspc._tables import ReadOptions, parse_rows, read_table
+from hdspc._tables import ReadOptions, read_table
 
 HEADER = "wafer,T °C,flow,n\n"
 BODY = "007,20.5,-1.25,3\n008,21.5,0.5,9\n010,19.75,2,4\n"
@@ -90,7 +90,7 @@ def test_what_is_skipped_or_assumed_is_noted(form, note, read):
         ("1,2,3\n4.5,2.5,6\n", "line 1.*--header", {"header": 1}, [[4.5, 2.5, 6]]),
         ("Report\n1.5,2,1\n3,4,1\n", "--header 0", {"header": 0}, [[1.5, 2, 1], [3, 4, 1]]),
         ("a,b\n1.5,2\n3,Oops\n", "line 3, column 'b'", {"ignore": ("B",)}, [[1.5], [3]]),
-        ("a,b\n1.5,2\n3\n", "line 3 has 1 cell", {"rows": (1, 1)}, [[1.5, 2]]),
+        ("a,b\n1.5,2\n3\n", "line 3 has 1 cell", {"rows": "1"}, [[1.5, 2]]),
         ("a:b\n1:2\n", "--delimiter", {"delimiter": ":"}, [[1, 2]]),
     ],
 )
@@ -100,16 +100,15 @@ def test_doubt_is_refused_and_the_named_flag_cures_it(data, message, cure, value
     assert read(data, **cure).values.tolist() == values
 
 
-@pytest.mark.parametrize(
-    "cell",
-    ["1.412.698", "1,234.5", "1 234.5", "1.5 mm", "12%", "$3.5", "<0.05", "(1.5)", "1.5-"],
-)
+@pytest.mark.parametrize("cell", ["1.412.698", "1.234,5", "$3.5", "<0.05", "(1.5)", "1.5-"])
 def test_a_column_of_damaged_numbers_is_reported_not_carried(cell, read):
-    with pytest.raises(InputError, match=r"line 2, column 'b'.*damaged"):
-        read(f"a\tb\n1.5\t{cell}\n2.5\t{cell}\n")
+    with pytest.raises(InputError, match=r"line 2, column 'b'.*(damaged|decimal mark)"):
+        read(f"a\tb\n1.5\t{cell}\n2.5\t{cell}\n3.5\t{cell}\n", decimal=".")
 
 
-@pytest.mark.parametrize("cell", ["1_0", "0x10", "10²", "1.5.2", "2,5", "1e", "yes"])
+@pytest.mark.parametrize(
+    "cell", ["1_0", "0x10", "10²", "1.5.2", "2,5", "1e", "yes", "2.5%", "1,234"]
+)
 def test_nothing_is_guessed_in_a_sensor(cell, read):
     with pytest.raises(InputError, match="line 4, column 'b'"):
         read(f"a\tb\n1.5\t2.5\n1.5\t2.5\n3.5\t{cell}\n")
@@ -184,24 +183,15 @@ def test_sensors_that_look_like_something_else_draw_a_warning(read):
 
 
 def test_rows_count_data_only_and_hide_faults_outside(read):
-    table = read("a,b\n1.5,2\n9,oops\n\n3,4\n5,6\n7\n", rows=(3, 4))
+    table = read("a,b\n1.5,2\n9,oops\n\n3,4\n5,6\n7\n", rows="3:4")
     assert (table.values.tolist(), table.rows) == ([[3, 4], [5, 6]], range(3, 5))
     with pytest.raises(InputError, match="last data row, which is 3"):
-        read(CLEAN, rows=(4, None))
-
-
-def test_row_ranges():
-    texts = ["1:1253", "1254:", ":9", "7"]
-    assert list(map(parse_rows, texts)) == [(1, 1253), (1254, None), (1, 9), (7, 7)]
-    with pytest.raises(InputError, match="--rows"):
-        parse_rows("1-5")
+        read(CLEAN, rows="4:")
 
 
 @pytest.mark.parametrize(
     "options",
     [
-        {"rows": (0, 5)},
-        {"rows": (5, 4)},
         {"pivot": ("a",)},
         {"decimal": ";"},
         {"delimiter": "ab"},

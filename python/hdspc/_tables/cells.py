@@ -5,10 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hdspc._tables.advice import advise
 from hdspc._tables.notes import fold
 from hdspc._tables.options import ReadOptions
 
@@ -38,6 +40,8 @@ _DAMAGED = re.compile(
     """,
     re.I | re.X,
 )
+_WITH_UNIT = re.compile(r"(.*\d)\s?((?:[%°$€£¥]|[^\W\d])[^\d\s]{0,7}[23]?)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _TO_ASCII = {0x2212: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789+-.,"}
 _PLAIN = {mark: re.compile(f"[-+0-9eE {mark or ''}]*") for mark in (None, ".", ",")}
 
@@ -61,6 +65,16 @@ class Kind(Enum):
     TEXT = auto()
 
 
+class Style(NamedTuple):
+    """What all numbers of a column share: a unit after them, or a thousands separator."""
+
+    unit: str = ""
+    separator: str = ""
+
+
+PLAIN = Style()
+
+
 class CellError(Exception):
     """A cell is not a number. The message continues "<value> ..."."""
 
@@ -82,8 +96,10 @@ def is_number(cell: str) -> bool:
 class Cells:
     """Reads the cells of one table, which share a decimal mark and missing codes."""
 
-    def __init__(self, options: ReadOptions) -> None:
-        self.mark = options.decimal
+    def __init__(self, options: ReadOptions, likely_mark: str | None = None) -> None:
+        self.mark = options.decimal or likely_mark
+        self._named_mark = options.decimal
+        self._mark_is_sure = bool(options.decimal) and "decimal" not in options.recalled
         # Where semicolons separate cells, 1.234 is as likely to be a thousand as 1,234 is anywhere.
         self.doubtful_marks = ","
         self._words = _MISSING_WORDS | {fold(c) for c in options.missing if not is_number(c)}
@@ -107,17 +123,47 @@ class Cells:
 
     def learn_mark(self, cells: Iterable[str]) -> None:
         """Take the decimal mark that most of the unambiguous cells have."""
-        if self.mark is None:
-            texts = (_clean(cell) for cell in cells if not isinstance(cell, Typed))
-            votes = Counter(
-                mark
-                for text in texts
-                if (mark := _mark_of(text))
-                and _NUMBER.fullmatch(text)
-                and not self._is_doubtful(text, mark)
-            )
-            if votes:
-                self.mark = votes.most_common(1)[0][0]
+        if not self._mark_is_sure:
+            votes = Counter(self._vote(_clean(c)) for c in cells if not isinstance(c, Typed))
+            self.mark = next((mark for mark, _ in votes.most_common() if mark), self.mark)
+
+    def _vote(self, text: str) -> str | None:
+        if (mark := _mark_of(text)) is None:
+            return None
+        if _NUMBER.fullmatch(text):
+            return None if self._is_doubtful(text, mark) else mark
+        if grouped := _GROUPED.fullmatch(text):
+            return (grouped[3] or "")[:1] or None
+        number, unit = self._split(text)
+        return self._vote(number) if unit else None
+
+    def _split(self, text: str) -> tuple[str, str]:
+        """A cell's number and its unit."""
+        found = _WITH_UNIT.fullmatch(text)
+        if found and _GROUPED.fullmatch(found[1]):
+            return found[1], found[2]
+        return (found[1], found[2]) if found and _DAMAGED.fullmatch(text) else (text, "")
+
+    def style_of(self, column: Sequence[str]) -> Style | None:
+        """The style on which the cells of a column agree; None if they hold no number yet."""
+        joined = "".join(column)
+        if _PLAIN[self.mark].fullmatch(joined) and any(map(str.isdigit, joined)):
+            return PLAIN
+        parts = [self._split(_clean(cell)) for cell in set(column)]
+        parts = [(number, unit) for number, unit in parts if self.is_numeric(number)]
+        if not parts:
+            return None
+        unit, votes = Counter(unit for _, unit in parts).most_common(1)[0]
+        numbers = [number for number, _ in parts]
+        found = [match for number in numbers if (match := _GROUPED.fullmatch(number))]
+        found = [match for match in found if match[1] != self.mark]
+        # 1,234 next to 1.236 is more likely a stray decimal comma than a thousand.
+        proven = any(match[3] for match in found) or (
+            (self.mark or any(match[2] for match in found))
+            and not any(self.mark and self.mark in number for number in numbers)
+        )
+        separator = found[0][1] if found and proven else ""
+        return Style(unit if 2 * votes > len(parts) else "", separator)
 
     def _is_doubtful(self, number: str, mark: str) -> bool:
         return mark in self.doubtful_marks and _MAYBE_THOUSANDS.fullmatch(number) is not None
@@ -133,41 +179,67 @@ class Cells:
         except ValueError:
             return None
 
-    def read(self, cell: str) -> tuple[float, str | None]:
+    def lenient(self, cells: Sequence[str]) -> Floats:
+        """The values of the cells that are plain numbers, and NaN for the others."""
+        plain = self.plain_numbers(cells)
+        if plain is None:
+            plain = [
+                float(_clean(c).replace(",", ".")) if is_number(c) else math.nan for c in cells
+            ]
+        return np.array(plain, dtype=np.float64)
+
+    def read(self, cell: str, style: Style = PLAIN) -> tuple[float, str | None]:
         """The value of a cell, and for a missing one the word to count it under."""
-        if self.mark == "." and _POINTED(cell):
+        if self.mark == "." and style == PLAIN and _POINTED(cell):
             return float(cell), None
         if isinstance(cell, Absent):
-            raise CellError("has no key in this object; write null for a missing value")
+            raise CellError(
+                f"has no key in this object; if that means no value, {advise(short_rows=True)}"
+            )
         text = _clean(cell)
-        if _NUMBER.fullmatch(text):
-            if not isinstance(cell, Typed) and (mark := _mark_of(text)):
-                self._check_mark(text, mark)
-            return float(text.replace(",", ".")), None
         if _NAN.fullmatch(text):
             return math.nan, "NaN"
         if fold(text) in self._words:
             return math.nan, " ".join(text.split()) or "empty"
+        number = text.removesuffix(style.unit).rstrip()
+        if not isinstance(cell, Typed):
+            number = self._ungrouped(number, style)
+        if _NUMBER.fullmatch(number):
+            if not text.endswith(style.unit):
+                raise CellError(f"lacks the unit {style.unit!r} that the rest of its column has")
+            if not isinstance(cell, Typed) and (mark := _mark_of(number)):
+                self._check_mark(number, mark)
+            return float(number.replace(",", ".")), None
         if _DAMAGED.fullmatch(text):
             raise CellError(
-                "is a damaged number; export it again without thousands separators, units or "
-                "other signs, or leave the column out with --ignore"
+                "is a damaged number, or is not written like the rest of its column; export it "
+                "again without thousands separators, units or other signs"
             )
-        raise CellError(
-            "is not a number; if it means no value, add it with --missing; "
-            "if the column is not a sensor, use --id or --ignore"
-        )
+        cure = f"; if it means no value, {advise(missing=text)}" if len(text) <= 60 else ""
+        raise CellError(f"is not a number{cure if text.isprintable() else ''}")
+
+    def _ungrouped(self, number: str, style: Style) -> str:
+        """A number without its thousands separators, if they can be nothing else."""
+        found = _GROUPED.fullmatch(number)
+        if not found or found[1] == self.mark:
+            return number
+        told = self._named_mark and self._named_mark == self.mark and not found[2]
+        if found[1] == style.separator or found[1] not in ".," or found[3] or told:
+            return number.replace(found[1], "")
+        return number
 
     def _check_mark(self, number: str, mark: str) -> None:
-        if self.mark is None:
-            if self._is_doubtful(number, mark):
-                raise CellError(
-                    f"may have a decimal mark or a thousands separator; pass --decimal '{mark}' "
-                    "for the first, or export it again without the second"
-                )
-            self.mark = mark
-        elif mark != self.mark:
+        if mark == self.mark:
+            return
+        other = "." if mark == "," else ","
+        grouping = f"if it separates thousands, {advise(decimal=other)}"
+        if self.mark is not None:
             raise CellError(
-                f"does not have the table's decimal mark '{self.mark}'; export it again with one "
-                "mark and no thousands separators, or name the mark with --decimal"
+                f"does not have the table's decimal mark '{self.mark}'; "
+                + (grouping if _MAYBE_THOUSANDS.fullmatch(number) else "export it with one mark")
             )
+        if self._is_doubtful(number, mark):
+            raise CellError(
+                f"is in doubt; if '{mark}' is the decimal mark, {advise(decimal=mark)}; {grouping}"
+            )
+        self.mark = mark

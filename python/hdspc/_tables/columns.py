@@ -1,63 +1,99 @@
 """What each column is: its name, and whether it is a sensor or an id."""
 
+import fnmatch
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-
-import numpy as np
+from collections.abc import Collection, Iterable, Sequence
 
 from hdspc._errors import InputError
-from hdspc._tables.cells import Cells, Floats, Kind
-from hdspc._tables.notes import Notes, fold, show, show_all
-from hdspc._tables.source import Source
+from hdspc._tables.advice import advise
+from hdspc._tables.cells import Cells, Kind
+from hdspc._tables.notes import fold, show_all
 
-_CODE = re.compile(r"0\d+|\d{16,}")
+# Digits that a number would not keep, as in 007, and marks such as 2410E1.
+_CODE = re.compile(r"0\d+|\d{16,}|\d{2,}[Ee]\d+")
 _FRACTION = re.compile(r"[.,]\d")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
+UNIT_NOUNS = {"wafer", "waf", "run", "batch", "part", "piece", "scribe", "substrate", "panel"}
+GROUP_NOUNS = {"lot", "tool", "chamber", "recipe", "eqp", "equip", "equipment", "machine", "foup"}
+GROUP_NOUNS |= {"carrier", "cassette", "product", "device", "operator", "route", "step", "stage"}
 _ID_NOUNS = {"lot", "batch", "wafer", "run", "slot", "sample", "row", "tool", "chamber", "recipe"}
+_ID_NOUNS |= {"scribe", "eqp", "foup", "carrier", "cassette"}
 _ID_ENDINGS = {"id", "no", "nr", "num", "number", "index", "key", "code", "serial", "seq"}
-_LABEL_WORDS = {"label", "class", "target", "pass", "fail", "status", "result", "fault", "validity"}
-_TIME_WORDS = {"time", "timestamp", "date", "datetime", "epoch"}
-_PARAMETER_NAMES = {"parameter", "param", "tag", "tagname", "varname", "variable", "sensor"}
+_RUN_TOGETHER = re.compile(
+    f"({'|'.join(_ID_NOUNS | UNIT_NOUNS | GROUP_NOUNS | {'site', 'die', 'serial', 'job'})})"
+    f"({'|'.join(_ID_ENDINGS)})"
+)
+TIME_WORDS = {"time", "timestamp", "date", "datetime", "epoch"}
+_COMMENTS = {"comment", "comments", "note", "notes", "remark", "remarks"}
+_TIME_AXIS = "x_value"  # LabVIEW's
 
 
 class Names:
-    """The names of a source's columns, each one filled in and all different."""
+    """The names of a table's columns, each one filled in, and numbered if it is a repeat."""
 
-    def __init__(self, source: Source) -> None:
-        self._has_header = source.has_header
-        prefix = "column_" if source.has_header else ""
-        self.all = [name or f"{prefix}{j}" for j, name in enumerate(source.names)]
-        self._index = index_by_name(self.all, "the header has")
+    def __init__(self, given: Sequence[str], has_header: bool) -> None:
+        self.given, self.has_header = list(given), has_header
+        prefix = "column_" if has_header else ""
+        self.all = [name or f"{prefix}{j}" for j, name in enumerate(given)]
+        self._keys = list(map(fold, self.all))
+        self._index = {key: j for j, key in reversed(list(enumerate(self._keys)))}
+        self._repeats: dict[str, list[int]] = {}
+        for j, key in enumerate(self._keys if len(self._index) < len(given) else ()):
+            if self._index[key] != j:
+                twins = self._repeats.setdefault(key, [self._index[key]])
+                twins.append(j)
+                self.all[j] += f"_{len(twins)}"
+                while self._index.setdefault(fold(self.all[j]), j) != j:
+                    self.all[j] += "_"
 
     def find(self, name: str) -> int | None:
         return self._index.get(fold(name))
 
-    def require(self, names: Iterable[str], flag: str) -> list[int]:
+    def match(self, pattern: str) -> list[int]:
+        """The columns of this name, or else those that it matches with wildcards."""
+        if (j := self.find(pattern)) is not None:
+            return self._repeats.get(fold(pattern), [j])
+        return matching(pattern, self._keys)
+
+    def require(self, patterns: Iterable[str], flag: str, lenient: bool = False) -> list[int]:
         """The columns that an option names."""
-        found = {name: self.find(name) for name in names}
-        if unknown := [name for name, j in found.items() if j is None]:
+        found = {pattern: self.match(pattern) for pattern in patterns}
+        if (unknown := [name for name, columns in found.items() if not columns]) and not lenient:
             raise InputError(f"{flag}: there is no column {show_all(unknown)}; {self.describe()}")
-        return list(dict.fromkeys(j for j in found.values() if j is not None))
+        return list(dict.fromkeys(j for columns in found.values() for j in columns))
+
+    def repeated(self) -> set[int]:
+        return {j for twins in self._repeats.values() for j in twins}
+
+    def check_unique(self, sensors: Iterable[int], ignored: Collection[int]) -> None:
+        """Refuse a sensor whose name another column has too."""
+        sensors = set(sensors) if self._repeats else set()
+        groups = ([j for j in twins if j not in ignored] for twins in self._repeats.values())
+        if clashes := [twins for twins in groups if len(twins) > 1 and sensors.intersection(twins)]:
+            names = dict.fromkeys(self.given[j] for twins in clashes for j in twins)
+            later = [self.all[j][:200] for twins in clashes for j in twins[1:]]
+            raise InputError(
+                "the header has duplicate names, counting neither spaces nor letter case: "
+                f"{show_all(names)}; rename them, or to keep the first of each, "
+                + (advise(ignore=later) if len(later) <= 8 else "--ignore the others")
+            )
 
     def describe(self) -> str:
-        if self._has_header:
+        if self.has_header:
             return f"the columns are {show_all(self.all)}"
         return f"no header was found (see --header), so the columns are 0 to {len(self.all) - 1}"
 
 
-def index_by_name(names: Sequence[str], owner: str) -> dict[str, int]:
-    """Positions by folded name. `owner` begins the message about duplicates."""
-    keys = list(map(fold, names))
-    index = {key: j for j, key in enumerate(keys)}
-    if len(index) < len(names):
-        counts = Counter(keys)
-        twice = [name for name, key in zip(names, keys, strict=True) if counts[key] > 1]
-        raise InputError(
-            f"{owner} duplicate names, counting neither spaces nor letter case: "
-            f"{show_all(list(dict.fromkeys(twice)))}; rename them"
-        )
-    return index
+def matching(pattern: str, keys: Sequence[str]) -> list[int]:
+    """The folded names that a wildcard matches. Brackets are first taken as in "T [K]"."""
+    pattern = fold(pattern)
+    for form in dict.fromkeys([pattern.replace("[", "[[]"), pattern]):
+        if set(form) & set("*?["):
+            matches = re.compile(fnmatch.translate(form)).match
+            if found := [j for j, key in enumerate(keys) if matches(key)]:
+                return found
+    return []
 
 
 def is_surely_sensor(sample: Sequence[str], cells: Cells) -> bool:
@@ -70,7 +106,7 @@ def is_sensor(column: Sequence[str], cells: Cells) -> bool:
     counts = Counter(cell.strip() for cell in column)
     if is_surely_sensor(list(counts), cells):
         return True
-    if has_codes(counts):
+    if any(map(_CODE.fullmatch, counts)):
         return False
     kinds: Counter[Kind] = Counter()
     for cell, count in counts.items():
@@ -78,53 +114,28 @@ def is_sensor(column: Sequence[str], cells: Cells) -> bool:
     return kinds[Kind.NUMBER] + kinds[Kind.DAMAGED] >= kinds[Kind.TEXT]
 
 
-def has_codes(column: Iterable[str]) -> bool:
-    """Whether there are digits that a number would not keep, as in 007."""
-    return any(map(_CODE.fullmatch, column))
+def words_of(name: str) -> list[str]:
+    """The words of a name such as "LotNo", "lot_no" or "LOTNO"."""
+    words = [word.lower() for word in _WORD.findall(name)]
+    found = _RUN_TOGETHER.fullmatch(words[-1]) if words else None
+    return [*words[:-1], *found.groups()] if found else words
 
 
 def is_named_as_id(name: str) -> bool:
     """Whether a name is that of an id or a time, as "wafer", "LotNo" and "timestamp" are."""
-    words = [word.lower() for word in _WORD.findall(name)]
-    return bool(words) and (words[-1] in _ID_ENDINGS or fold(name) in _ID_NOUNS | _TIME_WORDS)
+    words = words_of(name)
+    if not words or is_time_axis(name):
+        return bool(words)
+    return words[-1] in _ID_ENDINGS or fold(name).strip(" #") in _ID_NOUNS | TIME_WORDS
 
 
-def note_suspects(sensors: Sequence[str], values: Floats, ids: Iterable[str], notes: Notes) -> None:
-    """Warn of sensors that look like something else."""
-    suspects: dict[str, list[str]] = {}
-    whole = (np.isnan(values) | (values == np.floor(values))).all(axis=0)
-    for j, name in enumerate(sensors):
-        if what := _resemblance(name, values[:, j], bool(whole[j])):
-            suspects.setdefault(what, []).append(name)
-    for what, names in suspects.items():
-        notes.add(
-            f"read as a sensor, but looks like {what}: {show_all(names)}; "
-            "if it is one, pass --id or --ignore"
-        )
-    tags = [name for name in ids if fold(name) in _PARAMETER_NAMES]
-    if tags and any(fold(name).endswith("value") for name in sensors):
-        notes.add(
-            f"this looks like a long table with sensor names in {show(tags[0])}; "
-            "if it is one, pass --id, --pivot and --value"
-        )
+def is_named_as_time(name: str) -> bool:
+    return is_time_axis(name) or not TIME_WORDS.isdisjoint(words_of(name)[:1])
 
 
-def _resemblance(name: str, column: Floats, whole: bool) -> str | None:
-    words = [word.lower() for word in _WORD.findall(name)]
-    if not whole and not _TIME_WORDS.intersection(words):
-        return "an id" if words[-1:] == ["id"] or fold(name) in _ID_NOUNS else None
-    known = column[np.isfinite(column)]
-    if len(known) < 2:
-        return None
-    rises = len(known) >= 5 and bool((known[1:] >= known[:-1]).all()) and known[-1] > known[0]
-    if rises and _TIME_WORDS.intersection(words):
-        return "a time"
-    if not whole:
-        return None
-    if words and (words[-1] in _ID_ENDINGS or fold(name) in _ID_NOUNS):
-        return "an id"
-    distinct = len(np.unique(known))
-    if rises and (2 * distinct > len(known) >= 8 or known[-1] == known[0] + len(known) - 1):
-        return "a counter"
-    is_flag = len(known) >= 20 and distinct == 2 and np.abs(known).max() == 1
-    return "a label" if is_flag or (distinct <= 25 and _LABEL_WORDS.intersection(words)) else None
+def is_time_axis(name: str) -> bool:
+    return fold(name) == _TIME_AXIS
+
+
+def is_comment(name: str) -> bool:
+    return fold(name) in _COMMENTS

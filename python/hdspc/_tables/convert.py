@@ -1,17 +1,24 @@
-"""From the blocks of a source to arrays of numbers, within the range of rows."""
+"""From the blocks of a source to arrays of numbers."""
 
 import contextlib
-import operator
-from collections.abc import Generator, Iterable, Sequence
-from dataclasses import dataclass
+import itertools
+from collections import defaultdict
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from hdspc._tables.cells import CellError, Floats
-from hdspc._tables.notes import show
+from hdspc._tables import limits
+from hdspc._tables.advice import advise
+from hdspc._tables.cells import PLAIN, CellError, Cells, Floats, Style
+from hdspc._tables.notes import Notes, show
 from hdspc._tables.source import Columns, Record, Request, Source
+
+Counts = NDArray[np.intp]
 
 _FLOAT = pa.float64()
 
@@ -21,146 +28,263 @@ class Fault(NamedTuple):
 
     row: int
     column: int | None
-    cell: str
+    place: str
+    cell: str  # for a whole row, its first
     reason: str
 
-    def describe(self, place: str, names: Sequence[str]) -> str:
+    def describe(self, names: Sequence[str], number: int) -> str:
+        """The message, given the part's columns and the row's number for ``--rows``."""
         if self.column is None:
-            return f"{place} {self.reason}"
-        value = f": {show(self.cell.strip())}" if self.cell else ""
-        return f"{place}, column {show(names[self.column])}{value} {self.reason}"
+            return f"{self.place} {self.reason}; to leave the row out, {advise(rows=f'^{number}')}"
+        name, value = names[self.column], f": {show(self.cell.strip())}" if self.cell else ""
+        cure = advise(ignore=name) if len(name) <= 200 else "use --ignore"
+        return (
+            f"{self.place}, column {show(name)}{value} {self.reason}; "
+            f"to leave the column out, {cure}"
+        )
 
 
 @dataclass
 class Part:
-    """Consecutive data rows. Faults are in reading order, and their values are NaN."""
+    """Rows in order. Faults are in reading order, and the value of a faulty cell is NaN.
 
-    rows: range
+    `missing` counts each row's missing cells by word. `rows` is set once the rows are numbered.
+    """
+
+    unit: str  # such as "line " or "a.csv, line "
     lines: Sequence[int]
     values: Floats
     texts: list[list[str]]
-    faults: list[Fault]
+    faults: list[Fault] = field(default_factory=list)
+    missing: dict[str, Counts] = field(default_factory=dict)
+    rows: Sequence[int] = ()
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place_of(self, row: int) -> str:
+        return f"{self.unit}{self.lines[row]}"
+
+    @cached_property
+    def _faults_by_row(self) -> dict[int, list[Fault]]:
+        return {
+            row: list(faults) for row, faults in itertools.groupby(self.faults, lambda f: f.row)
+        }
+
+    def faults_in(self, row: int) -> list[Fault]:
+        return self._faults_by_row.get(row, []) if self.faults else []
+
+    def add_missing(self, word: str, counts: Counts) -> None:
+        self.missing[word] = self.missing.get(word, 0) + counts
+
+    def take(self, rows: Sequence[int] | Counts) -> "Part":
+        index = np.asarray(rows, np.intp)
+        chosen = index.tolist()
+        return Part(
+            self.unit,
+            [self.lines[i] for i in chosen],
+            self.values[index],
+            [[column[i] for i in chosen] for column in self.texts],
+            [f._replace(row=k) for k, i in enumerate(chosen) for f in self.faults_in(i)],
+            {word: counts[index] for word, counts in self.missing.items()},
+        )
+
+    def widened(self, present: Sequence[bool]) -> "Part":
+        """This part with missing values in the columns that it does not have."""
+        if all(present):
+            return self
+        places = np.flatnonzero(present).tolist()
+        values = np.full((len(self), len(present)), np.nan)
+        values[:, places] = self.values
+        faults = [
+            f if f.column is None else f._replace(column=places[f.column]) for f in self.faults
+        ]
+        return replace(self, values=values, faults=faults)
+
+    @staticmethod
+    def join(parts: Sequence["Part"]) -> "Part":
+        """Parts of one file as one."""
+        lines = [line for part in parts for line in part.lines]
+        texts = [list(itertools.chain(*c)) for c in zip(*(p.texts for p in parts), strict=True)]
+        whole = Part(parts[0].unit, lines, np.concatenate([p.values for p in parts]), texts)
+        starts = itertools.accumulate(map(len, parts), initial=0)
+        for start, part in zip(starts, parts, strict=False):
+            whole.faults += [fault._replace(row=start + fault.row) for fault in part.faults]
+            for word, counts in part.missing.items():
+                total = whole.missing.setdefault(word, np.zeros(len(lines), np.intp))
+                total[start : start + len(part)] = counts
+        return whole
 
 
-def parts(
-    source: Source, request: Request, numbers: list[int], texts: list[int]
-) -> Generator[Part, None, None]:
-    """Read some columns as numbers and others as text. Rows out of range are only counted."""
-    first, last = (1, None) if request.options.pivot else request.options.rows
-    done = 0
-    with contextlib.closing(source.blocks(numbers, texts)) as blocks:
-        for block in blocks:
-            room = None if last is None else last - done
-            if isinstance(block, Columns):
-                count = len(block.lines)
-            else:
-                block = _admitted(source, block, room)
-                count = len(block)
-            cut = slice(max(0, first - 1 - done), room)
-            if rows := range(done + 1, done + count + 1)[cut]:
-                if isinstance(block, Columns):
-                    part = _from_columns(block, cut, rows, request)
-                else:
-                    part = _from_records(block[cut], rows, numbers, texts, request)
-                blank_codes(part.values, request)
-                yield part
-            done += count
-            if last is not None and done >= last:
-                return
-    check_range(done, request)
+def hold(parts: Iterable[Part]) -> list[Part]:
+    """All the parts in memory, within the limit."""
+    held, cells = [], 0
+    for part in parts:
+        held.append(part)
+        cells += len(part) * (part.values.shape[1] + 4 * len(part.texts) + 4)
+        limits.check_cells(cells)
+    return held
 
 
-def check_range(count: int, request: Request) -> None:
-    """Note a range of rows that the table does not fill."""
-    first, last = request.options.rows
-    if not count:
+def chosen(parts: Iterable[Part], request: Request) -> Iterator[Part]:
+    """Number the rows, keep those that ``--rows`` names, and count their missing cells."""
+    rows, done = request.options.rows, 0
+    total = [sum(map(len, parts := hold(parts)))] if rows.needs_total else []
+    for part in parts:
+        span = range(done + 1, done + len(part) + 1)
+        done += len(part)
+        part.rows = span
+        if rows and not (wanted := rows.holds(span, *total)).all():
+            part = part.take(index := np.flatnonzero(wanted))
+            part.rows = (index + span.start).tolist()
+        if len(part):
+            request.notes.missing.update({w: int(n.sum()) for w, n in part.missing.items()})
+            blank_codes(part.values, request.cells, request.notes)
+            yield part
+        if rows.last is not None and done >= rows.last:
+            return
+    if not done:
         request.notes.add("the table has no data rows")
-    elif count < (last or first) and not request.options.pivot:
-        request.notes.add(f"--rows reaches past the last data row, which is {count:,}")
+    elif rows.overreach(done):
+        request.notes.add(f"--rows reaches past the last data row, which is {done:,}")
 
 
-def _admitted(source: Source, block: list[Record], room: int | None) -> list[Record]:
-    records: list[Record] = []
-    for record in filter(None, map(source.admit, block)):
-        records.append(record)
-        if len(records) == room:
-            break
-    return records
-
-
-def blank_codes(values: Floats, request: Request) -> None:
+def blank_codes(values: Floats, cells: Cells, notes: Notes) -> None:
     """Turn the numeric missing codes into NaN, in place."""
-    for word, code in request.cells.codes.items():
+    for word, code in cells.codes.items():
         hits = values == code
         if abs(code) < 3e38:
             hits |= values == float(np.float32(code))
         if count := int(np.count_nonzero(hits)):
             values[hits] = np.nan
-            request.notes.missing[word] += count
+            notes.missing[word] += count
+
+
+class Converter:
+    """Reads some columns of a source as numbers, each in its own style, and others as text."""
+
+    def __init__(self, source: Source, request: Request, numbers: list[int], texts: list[int]):
+        self._source, self._request, self._cells = source, request, request.cells
+        self._numbers, self._texts = numbers, texts
+        self._unit = request.place(source.unit)
+        self._styles: dict[int, Style] = {}
+        self._unsettled = set(range(len(numbers)))
+
+    def learn(self, sample: Sequence[Sequence[str]], names: Sequence[str]) -> None:
+        self._names = [names[j] for j in self._numbers]
+        self._cells.learn_mark(row[j] for row in sample[:50] for j in self._numbers)
+        self._settle(sample)
+
+    def _settle(self, rows: Sequence[Sequence[str]]) -> None:
+        for k in sorted(self._unsettled):
+            self._settle_column(k, [row[self._numbers[k]] for row in rows])
+
+    def _settle_column(self, k: int, cells: Sequence[str]) -> None:
+        """A column's first numbers settle its style."""
+        if (style := self._cells.style_of(cells)) is not None:
+            self._unsettled.remove(k)
+            if style != PLAIN:
+                self._styles[k] = style
+                note_style(style, self._names[k], self._request.notes)
+
+    def parts(self) -> Generator[Part, None, None]:
+        with contextlib.closing(self._source.blocks(self._numbers, self._texts)) as blocks:
+            for block in blocks:
+                if isinstance(block, Columns):
+                    yield self._from_columns(block)
+                elif records := list(filter(None, map(self._source.admit, block))):
+                    yield self._from_records(records)
+
+    def _from_records(self, records: list[Record]) -> Part:
+        if self._unsettled:
+            self._settle([record.cells for record in records if not record.fault])
+        values = np.full((len(records), len(self._numbers)), np.nan)
+        texts = [[r.cells[j] if j < len(r.cells) else "" for r in records] for j in self._texts]
+        part = Part(self._unit, [record.line for record in records], values, texts)
+        odd: list[tuple[int, int, str]] = []
+        for i, record in enumerate(records):
+            if record.fault:
+                start = "".join(record.cells[:1])
+                part.faults.append(Fault(i, None, part.place_of(i), start, record.fault))
+                # What numbers it has tell a row that is cut short from a footer.
+                there = [j for j in self._numbers if j < len(record.cells)]
+                values[i, : len(there)] = self._cells.lenient([record.cells[j] for j in there])
+                continue
+            cells = [record.cells[j] for j in self._numbers]
+            if not self._styles and (plain := self._cells.plain_numbers(cells)) is not None:
+                values[i] = plain
+            else:
+                odd += ((i, k, cell) for k, cell in enumerate(cells))
+        read_cells(odd, part, self._cells, self._styles)
+        return part
+
+    def _from_columns(self, block: Columns) -> Part:
+        batch = block.numbers
+        part = Part(self._unit, block.lines, np.empty((len(block.lines), 0)), block.texts)
+        if not batch.num_columns:
+            return part
+        for k in sorted(self._unsettled):
+            if (column := batch.column(k)).null_count < len(column):
+                self._settle_column(k, [str(c) for c in column.to_pylist() if c is not None])
+        odd: list[tuple[int, int, str]] = []
+        numbers = batch
+        if self._styles or any(kind != _FLOAT for kind in batch.schema.types):
+            columns = batch.columns
+            for k, column in enumerate(columns):
+                style = self._styles.get(k, PLAIN)
+                if column.type != _FLOAT or style.unit:
+                    columns[k], words = _plain_numbers(column, self._cells.mark, style.unit)
+                    odd += ((i, k, word) for i, word in words)
+            numbers = pa.RecordBatch.from_arrays(columns, batch.schema.names)
+        part.values = numbers.to_tensor(null_to_nan=True, row_major=False).to_numpy()
+        if (gaps := np.isnan(part.values)).any():
+            empty = _nulls_by_row(batch)
+            words_by_row = np.bincount([i for i, _, _ in odd], minlength=len(part))
+            part.missing = {"empty": empty, "NaN": gaps.sum(axis=1) - empty - words_by_row}
+        read_cells(odd, part, self._cells, self._styles)
+        return part
+
+
+def note_style(style: Style, name: str, notes: Notes) -> None:
+    if style.unit:
+        notes.add_column(f"dropped the unit {show(style.unit)} from the numbers in {{}}", name)
+    if style.separator:
+        notes.add_column(f"took {show(style.separator)} as the thousands separator in {{}}", name)
 
 
 def read_cells(
-    cells: Iterable[tuple[int, int, str]], values: Floats, request: Request
-) -> list[Fault]:
-    """Read cells one by one into their row and column of `values`."""
-    faults = []
-    read, missing = request.cells.read, request.notes.missing
+    cells: Iterable[tuple[int, int, str]], part: Part, reader: Cells, styles: dict[int, Style]
+) -> None:
+    """Read cells one by one into their row and column of a part."""
+    missing: dict[str, list[int]] = defaultdict(list)
+    values, read = part.values, reader.read
     for row, column, cell in cells:
         try:
-            values[row, column], word = read(cell)
+            values[row, column], word = read(cell, styles.get(column, PLAIN))
         except CellError as error:
             values[row, column], word = np.nan, None
-            faults.append(Fault(row, column, cell, str(error)))
+            part.faults.append(Fault(row, column, part.place_of(row), cell, str(error)))
         if word:
-            missing[word] += 1
-    return faults
+            missing[word].append(row)
+    part.faults.sort(key=lambda fault: (fault.row, fault.column or 0))
+    for word, rows in missing.items():
+        part.add_missing(word, np.bincount(rows, minlength=len(part)))
 
 
-def _from_records(
-    records: list[Record], rows: range, numbers: list[int], texts: list[int], request: Request
-) -> Part:
-    values = np.full((len(records), len(numbers)), np.nan)
-    faults = []
-    for i, record in enumerate(records):
-        if record.fault:
-            faults.append(Fault(i, None, "", record.fault))
-            continue
-        cells = [record.cells[j] for j in numbers]
-        if (plain := request.cells.plain_numbers(cells)) is not None:
-            values[i] = plain
-        else:
-            faults += read_cells(((i, j, cell) for j, cell in enumerate(cells)), values, request)
-    columns = [[r.cells[j] if j < len(r.cells) else "" for r in records] for j in texts]
-    return Part(rows, [record.line for record in records], values, columns, faults)
+def _nulls_by_row(batch: pa.RecordBatch) -> Counts:
+    counts = np.zeros(batch.num_rows, np.intp)
+    for column in batch.columns:
+        if column.null_count == len(column):
+            counts += 1
+        elif column.null_count:
+            valid = np.unpackbits(np.frombuffer(column.buffers()[0], np.uint8), bitorder="little")
+            counts += 1 - valid[column.offset : column.offset + len(column)]
+    return counts
 
 
-def _from_columns(block: Columns, cut: slice, rows: range, request: Request) -> Part:
-    batch = block.numbers.slice(cut.start, len(rows))
-    part = Part(rows, block.lines[cut], np.empty((len(rows), 0)), [c[cut] for c in block.texts], [])
-    if not batch.num_columns:
-        return part
-    if all(kind == _FLOAT for kind in batch.schema.types):
-        part.values = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
-        if gaps := int(np.count_nonzero(np.isnan(part.values))):
-            empty = sum(column.null_count for column in batch.columns)
-            request.notes.missing.update({"empty": empty, "NaN": gaps - empty})
-        return part
-    columns = batch.columns
-    empty = sum(column.null_count for column in columns)
-    odd: list[tuple[int, int, str]] = []
-    for j, column in enumerate(columns):
-        if column.type != _FLOAT:
-            columns[j], words = _plain_numbers(column, request.cells.mark)
-            odd += ((i, j, word) for i, word in words)
-    batch = pa.RecordBatch.from_arrays(columns, batch.schema.names)
-    part.values = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
-    request.notes.missing["empty"] += empty
-    request.notes.missing["NaN"] += int(np.count_nonzero(np.isnan(part.values))) - empty - len(odd)
-    part.faults = read_cells(sorted(odd, key=operator.itemgetter(0, 1)), part.values, request)
-    return part
-
-
-def _plain_numbers(column: pa.Array, mark: str | None) -> tuple[pa.Array, list[tuple[int, str]]]:
+def _plain_numbers(
+    column: pa.Array, mark: str | None, unit: str
+) -> tuple[pa.Array, list[tuple[int, str]]]:
     """The plain numbers of a text column, with null elsewhere; and the other cells by row."""
     # Only now, as it takes longer to import than a clean block takes to read.
     import pyarrow.compute as pc
@@ -169,12 +293,16 @@ def _plain_numbers(column: pa.Array, mark: str | None) -> tuple[pa.Array, list[t
         words = column.dictionary.to_pylist()
         rows = enumerate(column.indices.to_pylist())
         return pa.nulls(len(column), _FLOAT), [(i, words[k]) for i, k in rows if k is not None]
-    if mark == ".":
+    if mark == "." and not unit:
         with contextlib.suppress(pa.ArrowInvalid):
             return column.cast(_FLOAT), []
+    column = column.cast(pa.string())
     fraction = f"([{mark}][0-9]*)?" if mark else ""
-    plain = pc.match_substring_regex(column, f"^-?[0-9]+{fraction}([eE][-+]?[0-9]+)?$")
+    ending = f" ?\\Q{unit}\\E$" if unit else "$"
+    plain = pc.match_substring_regex(column, f"^-?[0-9]+{fraction}([eE][-+]?[0-9]+)?{ending}")
     numbers = pc.if_else(plain, column, pa.nulls(len(column), pa.string()))
+    if unit:
+        numbers = pc.replace_substring_regex(numbers, ending, "")
     if mark == ",":
         numbers = pc.replace_substring(numbers, ",", ".")
     others = pc.indices_nonzero(pc.invert(plain))

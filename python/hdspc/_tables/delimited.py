@@ -6,7 +6,7 @@ lines is plainly one row of data, so that the result cannot depend on where bloc
 
 import itertools
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -17,8 +17,10 @@ import pyarrow.csv
 from hdspc._errors import InputError
 from hdspc._tables import dialect
 from hdspc._tables.cells import Kind, is_number
-from hdspc._tables.layout import NOT_DATA, Grid, is_blank, names_sensors
+from hdspc._tables.header import names_sensors
+from hdspc._tables.layout import MARKER, Grid, Sheet, is_blank
 from hdspc._tables.lines import Line, Lines
+from hdspc._tables.notes import fold
 from hdspc._tables.source import SAMPLE_ROWS, Block, Columns, Record, Request, in_blocks
 
 BLOCK_BYTES = 2 << 20
@@ -26,24 +28,33 @@ _MOST_THREADS = 8
 # Beyond this, a block has so few rows that pyarrow's cost for each column outweighs its speed.
 _MOST_ARROW_COLUMNS = 20_000
 _LONG_LINE = 600  # from this many bytes, stepping from line to line beats a search of them all
+_NUMERIC_TITLES = 8  # the lines of numbers that a pipe may send above its header
 _SEPARATOR_HINT = re.compile(r'"?sep=([^\w"])"?[,;\t]*', re.I)
 
 
+def open_text(lines: Lines, request: Request) -> Grid:
+    options = request.options
+    delimiter = options.delimiter
+    first = lines.peek(1)
+    if first and (hint := _SEPARATOR_HINT.fullmatch(first[0].text)) and hint[1].isascii():
+        delimiter = delimiter or hint[1]
+        next(lines)
+    header = 0 if options.transpose else options.header
+    while header and (first := lines.peek(1)) and first[0].number < header:
+        next(lines)
+    awaited = request.live and not options.transpose
+    sample = _await_data(lines, request) if awaited else lines.peek()
+    delimiter = delimiter or _delimiter_of(sample, request)
+    if delimiter == ";":
+        request.cells.doubtful_marks = ".,"
+    if options.transpose:
+        return Sheet(dialect.records(lines, delimiter, lines), request, "line")
+    return Delimited(lines, delimiter, request)
+
+
 class Delimited(Grid):
-    def __init__(self, lines: Lines, request: Request) -> None:
-        self._lines = lines
-        options = request.options
-        delimiter = options.delimiter
-        first = lines.peek(1)
-        if first and (hint := _SEPARATOR_HINT.fullmatch(first[0].text)) and hint[1].isascii():
-            delimiter = delimiter or hint[1]
-            next(lines)
-        while options.header and (first := lines.peek(1)) and first[0].number < options.header:
-            next(lines)
-        sample = _await_data(lines, request) if request.live else lines.peek()
-        self._delimiter = delimiter or _delimiter_of(sample, request)
-        if self._delimiter == ";":
-            request.cells.doubtful_marks = ".,"
+    def __init__(self, lines: Lines, delimiter: str, request: Request) -> None:
+        self._lines, self._delimiter = lines, delimiter
         head = [self._without_comment_sign(record) for record in self._waiting_records()]
         self._body = self.lay_out(head, request)
 
@@ -64,11 +75,14 @@ class Delimited(Grid):
             yield from in_blocks(itertools.chain(self._body, rest), live=True)
             return
         yield from in_blocks(self._body)
+        if not self._lines.peek_bytes():
+            return
         if len(self.names) > _MOST_ARROW_COLUMNS:
             yield from in_blocks(dialect.records(self._lines, self._delimiter, self._lines))
             return
-        width = next((len(r.cells) for r in self._body if not is_blank(r)), 0)
-        parser = _Parser(self, max(width, len(self.names)), numbers, texts)
+        widths = Counter(len(record.cells) for record in self._body if not is_blank(record))
+        usual = max(widths, key=widths.__getitem__, default=len(self.names))
+        parser = _Parser(self, max(usual, self.least, *(j + 1 for j in numbers)), numbers, texts)
         # Each column of each block has a cost, so wide tables get larger blocks, and fewer at once.
         scale = min(1 + len(self.names) // 200, 3) + min(len(self.names) // 2000, 5)
         size = scale * BLOCK_BYTES
@@ -109,14 +123,15 @@ class _Parser:
         self._cells, self._delimiter = source._request.cells, source._delimiter
         self._names = [str(j) for j in range(width)]
         self._numbers = [self._names[j] for j in numbers]
-        self._texts = [self._names[j] for j in texts]
+        self._texts = [str(j) for j in texts]
         self._spare = self._names[len(source.names) :]
         self._expect_words = False
-        # Lines that may be blank, a total or the header again are left to `Grid.admit`.
+        # Lines that may be blank, a marker or the header again are left to `Grid.admit`.
         gap = rf'[ \t\f\v\x1c-\x1f"{re.escape(self._delimiter)}]'
         wide_space = r"\xc2[\x85\xa0]|\xe2\x80|\xe3\x80\x80"
-        starts = [r"\n", wide_space, rf"(?i:{NOT_DATA})(?:{gap}|\n)"]
-        if header := [name for name in source._header or [] if name][:3]:
+        starts = [r"\n", wide_space, MARKER]
+        for row in source._headers:
+            header = [name for name in row if name][:3]
             starts.append(f"{gap}+".join(re.escape(name.replace('"', '""')) for name in header))
         self._odd_start = re.compile(f"{gap}*+(?:{'|'.join(starts)})".encode())
         self._odd_line = re.compile(b"\n" + self._odd_start.pattern)
@@ -147,12 +162,18 @@ class _Parser:
             batch = self._read(data, pa.string())
         if batch is None or batch.num_rows != len(span):
             return None
-        texts = [[cell or "" for cell in batch.column(name).to_pylist()] for name in self._texts]
+        texts = [
+            [cell or "" for cell in batch.column(name).to_pylist()]
+            if int(name) < len(self._names)
+            else [""] * len(span)
+            for name in self._texts
+        ]
         return Columns(span, batch.select(range(len(self._numbers))), texts)
 
     def _read(self, data: bytes, number_type: pa.DataType) -> pa.RecordBatch | None:
         types = dict.fromkeys(self._numbers, number_type)
-        types |= dict.fromkeys(self._texts, pa.string()) | dict.fromkeys(self._spare, pa.null())
+        types |= {name: pa.string() for name in self._texts if int(name) < len(self._names)}
+        types |= dict.fromkeys(self._spare, pa.null())
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(data),
@@ -219,6 +240,9 @@ def _await_data(lines: Lines, request: Request) -> list[Line]:
     """The lines of a pipe up to its first row of data, and not one more."""
     seen: list[Line] = []
     header = None
+    # Numbers are data once something like the header has been seen, even one that lacks a sensor.
+    words = {word for name in request.headings for word in _words(name)}
+    patience = 0 if all(map(str.isdecimal, words)) else _NUMERIC_TITLES
     for line in lines:
         if not line.fault and not line.text.strip():
             continue
@@ -231,14 +255,21 @@ def _await_data(lines: Lines, request: Request) -> list[Line]:
         numbers = max(sum(is_number(c) or c.strip().lower() == "nan" for c in row) for row in rows)
         if header is not None:
             # Only a row without digits or missing values can be units, with data still to come.
-            if numbers or len(seen) > header + 1 or not _may_be_units(line, request):
+            if numbers or len(seen) > header + 3 or not _may_be_units(line, request):
                 break
         elif 2 * numbers > len(request.headings) and not line.text.startswith("#"):
-            break
-        elif len(seen) >= SAMPLE_ROWS:
+            if (patience := patience - 1) < 0:
+                break
+        elif 2 * len(words.intersection(_words(line.text))) >= len(words):
+            patience = 0
+        if header is None and len(seen) >= SAMPLE_ROWS:
             raise InputError(f"none of the first {SAMPLE_ROWS} lines names the model's sensors")
     lines.waiting.extend(seen)
     return seen
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", fold(text))
 
 
 def _may_be_units(line: Line, request: Request) -> bool:

@@ -1,38 +1,30 @@
 """Excel workbooks, xlsx and xls."""
 
 import io
-import itertools
 import marshal
 import os
 import subprocess
 import sys
 import zipfile
-from collections.abc import Generator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
 from hdspc._errors import InputError, require
 from hdspc._tables import limits
+from hdspc._tables.advice import advise
 from hdspc._tables.cells import Typed, is_number
-from hdspc._tables.layout import Grid, is_blank
+from hdspc._tables.members import is_workbook
 from hdspc._tables.notes import show, show_all
-from hdspc._tables.source import SAMPLE_ROWS, Block, Record, Request, in_blocks
+from hdspc._tables.source import SAMPLE_ROWS, Record, Request
 
 _Sheet = tuple[int, list[list[str | float]]]
 
 
-class Workbook(Grid):
-    unit = "row"
-
-    def __init__(self, file: IO[bytes], request: Request) -> None:
-        options = request.options
-        first, rows = _choose(_load(file, options.sheet), request)
-        records = (Record(line, list(map(_text, row))) for line, row in enumerate(rows, first))
-        self._records = (r for r in records if r.line >= (options.header or 0) and not is_blank(r))
-        self._body = self.lay_out(list(itertools.islice(self._records, SAMPLE_ROWS)), request)
-
-    def blocks(self, numbers: list[int], texts: list[int]) -> Generator[Block, None, None]:
-        yield from in_blocks(itertools.chain(self._body, self._records))
+def records(file: IO[bytes], request: Request) -> Iterator[Record]:
+    """The rows of the sheet that holds the table."""
+    first, rows = _choose(_load(file, request.options.sheet), request)
+    return (Record(line, list(map(_text, row))) for line, row in enumerate(rows, first))
 
 
 def _text(cell: str | float) -> str:
@@ -86,8 +78,8 @@ def _unpacked_size(data: bytes) -> int:
             members = archive.infolist()
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise InputError("the workbook is damaged or cut short; copy it again") from None
-    if not any(m.filename.startswith("xl") or m.filename == "content.xml" for m in members):
-        raise InputError("this is a zip archive, not a workbook; unpack it first")
+    if not is_workbook(members):
+        raise InputError("this is a zip archive within another archive; unpack it first")
     return sum(member.file_size for member in members)
 
 
@@ -98,10 +90,13 @@ def _choose(sheets: dict[str, _Sheet | None], request: Request) -> _Sheet:
         raise InputError(f"there is no sheet {wanted}; --sheet takes {show_all(list(sheets))}")
     tables = [name for name, (_, rows) in loaded.items() if _holds_numbers(rows)]
     if len(tables) > 1:
-        raise InputError(f"several sheets hold numbers: {show_all(tables)}; choose with --sheet")
+        raise InputError(
+            f"several sheets hold numbers: {show_all(tables)}; choose with --sheet; "
+            f"for the first, {advise(sheet=tables[0])}"
+        )
     name = (tables or list(loaded))[0]
     if len(loaded) > 1:
-        request.notes.add(f"read sheet {show(name)}; --sheet chooses another")
+        request.notes.add(f"read sheet {show(name)}", "--sheet chooses another")
     return loaded[name]
 
 

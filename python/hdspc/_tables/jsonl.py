@@ -1,29 +1,34 @@
-"""JSON Lines: one flat object for each row."""
+"""JSON: one object for each row, on a line of its own or in a document."""
 
 import itertools
 import json
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from typing import Any
 
 from hdspc._errors import InputError
 from hdspc._tables import limits
 from hdspc._tables.cells import Absent, Typed
 from hdspc._tables.lines import Line, Lines
-from hdspc._tables.notes import fold, show
+from hdspc._tables.notes import fold, show, show_all
 from hdspc._tables.source import SAMPLE_ROWS, Block, Record, Request, Source, in_blocks
 
 
-class _Pairs(list[tuple[str, object]]):
+class _Pairs(list[tuple[str, Any]]):
     """An object, with any repeated keys still in it."""
 
+
+# An object with its line or its number, or what is wrong with that line.
+_Item = tuple[int, _Pairs | str]
 
 _DECODER = json.JSONDecoder(
     object_pairs_hook=_Pairs, parse_float=Typed, parse_int=Typed, parse_constant=Typed
 )
-
-
-_START = re.compile(r"""\s*(?:\{\s*["'}]|\[\s*\{|[\[{]\s*$)""")
+_START = re.compile(r"""\s*(?:\{\s*["'}]|\[\s*[{\[]|[\[{]\s*$)""")
+_DOCUMENT = re.compile(r"\s*(?:\[|\{\s*$|\{.*[\[{]\s*$)")
 _NUMBER_CELL = re.compile(r"(?:^|[\s,;|\"])(?:[-+]?\.?\d|nan)", re.I)
+_NEXT_VALUE = re.compile(r"[^\s,]")
+_MOST_DEPTH = 20
 
 
 def is_json(lines: Lines) -> bool:
@@ -37,73 +42,169 @@ def is_json(lines: Lines) -> bool:
 
 
 class JsonLines(Source):
-    """The columns are the keys of the first objects, or of the very first in a pipe."""
+    """The columns are the keys of the first objects, or of the very first in a pipe.
+
+    Nested values have names such as "etch.temp" and "sites.0".
+    """
 
     def __init__(self, lines: Lines, request: Request) -> None:
-        self._lines, self._notes = lines, request.notes
-        sample = lines.peek(1 if request.live else SAMPLE_ROWS)
-        objects = [pairs for line in sample if isinstance(pairs := _parse(line), _Pairs)]
-        if not objects and not request.live:
-            raise InputError(f"line {sample[0].number} {_parse(sample[0])}")
-        names: dict[str, str] = {}
-        keys = [key for pairs in objects for key, _ in pairs]
+        self._request, self._live = request, lines.live
+        start = lines.peek(1 if request.live else 2)
+        alone = len(start) == 1 and not request.live
+        if _DOCUMENT.match(start[0].text) or (alone and isinstance(_parse(start[0]), _Pairs)):
+            self.unit, self._live = "object", False
+            self._items: Iterator[_Item] = enumerate(self._document(lines), 1)
+        else:
+            self._items = self._lines(lines)
+        self._first = list(itertools.islice(self._items, 1 if self._live else SAMPLE_ROWS))
+        objects = [pairs for _, pairs in self._first if isinstance(pairs, _Pairs)]
+        if not objects and not self._live:
+            raise InputError(next((f"{self.unit} {n} {why}" for n, why in self._first), "no rows"))
+        keys = list(dict.fromkeys(key for pairs in objects for key, _ in _flat(pairs)))
+        # A null may stand where other rows have an object or a list.
+        parents = {key[: dot.start()] for key in keys for dot in re.finditer(r"\.", key)}
+        filled = {key for pairs in objects for key, text in _flat(pairs) if text}
+        keys = [key for key in keys if key in filled or key not in parents]
         # In a pipe even the first object may be the bad one that lacks a key.
-        for key in [*keys, *([*request.options.ids, *request.sensors] if request.live else [])]:
+        options = request.options
+        asked = [name for name in options.keys if not set(name) & set("*?") and name != "file"]
+        expected = [*asked, *(request.headings if options.pivot else request.sensors)]
+        names: dict[str, str] = {}
+        for key in keys + (expected if self._live else []):
             names.setdefault(fold(key), key.strip())
         limits.check_columns(len(names))
         self.names = list(names.values())
         self._columns = {key: j for j, key in enumerate(names)}
         self._spellings = {key: self._columns[fold(key)] for key in keys}
-        self._unfilled = ["" if key in request.optional else Absent() for key in names]
-        self.sample = [record.cells for record in map(self._record, sample) if not record.fault]
+        self._unfilled = [
+            "" if options.short_rows or key in request.optional or _is_listed(key) else Absent()
+            for key in names
+        ]
+        plain = {key for pairs in objects for key, _ in pairs}
+        if nested := [key for key in keys if key not in plain]:
+            request.notes.add(f"flattened nested values into columns: {show_all(nested)}")
+        self.sample = [r.cells for r in itertools.starmap(self._record, self._first) if not r.fault]
+
+    def _lines(self, lines: Lines) -> Iterator[_Item]:
+        for line in lines:
+            if line.text.lstrip().startswith(("#", "//")):
+                place = self._request.place("line", line.number)
+                sentence = f"skipped {place} as a comment row: {show(line.text)}"
+                self._request.notes.add(sentence, kind="comment", item=place)
+            elif line.fault or line.text.strip():
+                yield line.number, _parse(line)
+
+    def _document(self, lines: Lines) -> list[_Pairs | str]:
+        """The objects of a text that is not one object a line."""
+        texts, size, first = [], 0, lines.peek(1)[0].number
+        for line in lines:
+            if line.fault:
+                raise InputError(f"line {line.number} {line.fault}")
+            texts.append(line.text)
+            if (size := size + len(line.text)) > limits.JSON_CHARACTERS:
+                raise InputError(
+                    f"the JSON text is longer than {limits.JSON_CHARACTERS >> 20} MiB, which is "
+                    "the limit; write one object a line"
+                )
+        text, at, values = "\n".join(texts).strip(), 0, []
+        try:
+            while at < len(text):
+                value, end = _DECODER.raw_decode(text, at)
+                values += value if type(value) is list else [value]
+                at = found.start() if (found := _NEXT_VALUE.search(text, end)) else len(text)
+            _check_text(text, values)
+        except (ValueError, RecursionError) as error:
+            place = f" in line {first + error.lineno - 1}" if hasattr(error, "lineno") else ""
+            raise InputError(f"the JSON text is damaged or cut short{place}") from None
+        if len(values) == 1 and text.startswith("{"):
+            values = self._unwrapped(values[0])
+        wrong = 'is not a JSON object; write each row as {"sensor": 1.5, ...}'
+        return [value if isinstance(value, _Pairs) else wrong for value in values]
+
+    def _unwrapped(self, whole: _Pairs) -> list[Any]:
+        """The rows of a lone object that holds a list of them, or the columns of a table."""
+        headings = set(map(fold, self._request.headings))
+        if headings and headings <= {fold(key) for key, _ in _flat(whole)}:
+            return [whole]
+        lists = [(k, v) for k, v in whole if type(v) is list and v and isinstance(v[0], _Pairs)]
+        if len(lists) == 1:
+            if others := [key for key, _ in whole if key != lists[0][0]]:
+                self._request.notes.add(
+                    f"read the rows in {show(lists[0][0])}, and left out {show_all(others)}"
+                )
+            return list(lists[0][1])
+        columns = [
+            [v for _, v in value] if isinstance(value, _Pairs) else value
+            for _, value in whole
+            if type(value) is list
+            or (isinstance(value, _Pairs) and all(key.isdecimal() for key, _ in value))
+        ]
+        if len(columns) < len(whole) or len(set(map(len, columns))) != 1:
+            return [whole]
+        keys = [key for key, _ in whole]
+        return [_Pairs(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def blocks(self, numbers: list[int], texts: list[int]) -> Generator[Block, None, None]:
-        lines = itertools.filterfalse(
-            lambda line: not (line.fault or line.text.strip()), self._lines
-        )
-        yield from in_blocks(map(self._record, lines), self._lines.live)
+        items = itertools.chain(self._first, self._items)
+        yield from in_blocks(itertools.starmap(self._record, items), self._live)
 
-    def _record(self, line: Line) -> Record:
-        pairs = _parse(line)
+    def _record(self, number: int, pairs: _Pairs | str) -> Record:
         if isinstance(pairs, str):
-            return Record(line.number, [], pairs)
+            return Record(number, [], pairs)
         cells = self._unfilled.copy()
         filled: set[int] = set()
-        for key, value in pairs:
+        for key, text in _flat(pairs):
             j = self._spellings[key] if key in self._spellings else self._columns.get(fold(key))
-            if j is None:
-                self._notes.add(
-                    f"ignored key {show(key)} in line {line.number}, as the first rows lack it",
-                    kind="late key",
-                )
-            elif j in filled:
-                return Record(line.number, [], f"has the key {show(key)} twice")
-            else:
-                cells[j] = _text(value)
+            if j in filled:
+                return Record(number, [], f"has the key {show(key)} twice")
+            if j is not None:
+                cells[j] = text
                 filled.add(j)
-        return Record(line.number, cells)
+            elif text:
+                self._request.notes.add_column("left out key {}, as the first rows lack it", key)
+            else:
+                for name, k in self._columns.items():
+                    cells[k] = "" if name.startswith(f"{fold(key)}.") else cells[k]
+        return Record(number, cells)
+
+
+def _is_listed(key: str) -> bool:
+    """Whether a key is that of an item of a list, which may be shorter in some rows."""
+    return any(map(str.isdecimal, key.split(".")[1:])) and not key[0].isdecimal()
+
+
+def _flat(pairs: list[tuple[str, Any]], prefix: str = "", depth: int = 0) -> list[tuple[str, str]]:
+    flat = []
+    for key, value in pairs:
+        if isinstance(value, str):
+            flat.append((prefix + key, value))
+        elif not isinstance(value, list):
+            flat.append((prefix + key, "" if value is None else json.dumps(value)))
+        elif not value or depth == _MOST_DEPTH:
+            flat.append((prefix + key, "..." if value else ""))
+        else:
+            inner = (
+                value if isinstance(value, _Pairs) else [(str(i), v) for i, v in enumerate(value)]
+            )
+            flat += _flat(inner, f"{prefix}{key}.", depth + 1)
+    return flat
+
+
+def _check_text(text: str, value: object) -> None:
+    """Raise a ValueError for half a surrogate pair, which is not text."""
+    if "\\ud" in text or "\\uD" in text:
+        json.dumps(value, ensure_ascii=False).encode()
 
 
 def _parse(line: Line) -> _Pairs | str:
     """The object in a line, or what is wrong with it."""
     if line.fault:
         return line.fault
-    if line.text.count(",") > 2 * limits.COLUMNS:
-        return f"has more than {limits.COLUMNS:,} values, which is the limit"
     try:
         value = _DECODER.decode(line.text)
-        if "\\ud" in line.text.lower():
-            json.dumps(value, ensure_ascii=False).encode()  # Half a surrogate pair is not text.
+        _check_text(line.text, value)
     except (ValueError, RecursionError):
         value = None
     if isinstance(value, _Pairs):
         return value
     return f'is not one JSON object: {show(line.text)}; write each row as {{"sensor": 1.5, ...}}'
-
-
-def _text(value: object) -> str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, list):
-        return "{...}" if isinstance(value, _Pairs) else "[...]"
-    return "" if value is None else json.dumps(value)

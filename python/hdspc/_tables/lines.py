@@ -1,7 +1,6 @@
 """Numbered lines of text, singly or in blocks."""
 
 import io
-import re
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,20 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hdspc._errors import InputError
-from hdspc._tables import limits
-from hdspc._tables.notes import Notes, show
-from hdspc._tables.source import SAMPLE_ROWS
+from hdspc._tables import codepages, limits
+from hdspc._tables.notes import show
+from hdspc._tables.source import SAMPLE_ROWS, Request
 from hdspc._tables.unpack import ChunkFile, as_text
 
 _SAMPLE_BYTES = 1 << 19
-# Signs such as ° and µ, and letters such as ä and é, are the same bytes in the code pages of
-# Western and Central Europe. Other bytes, or three in a row, leave the code page in doubt.
-_SHARED_BYTES = bytes(
-    byte
-    for byte in range(256)
-    if bytes([byte]).decode("cp1252", "replace") == bytes([byte]).decode("cp1250", "ignore")
-)
-_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}")
 
 
 class Line(NamedTuple):
@@ -32,13 +23,14 @@ class Line(NamedTuple):
 
 
 class Lines:
-    """Lines without their ends. With `live`, an overlong line is a fault of that line alone."""
+    """Lines without their ends. On a pipe, an overlong line is a fault of that line alone."""
 
-    def __init__(self, chunks: Iterator[bytes], encoding: str | None, notes: Notes, live: bool):
-        self._file = io.BufferedReader(ChunkFile(as_text(chunks, encoding)), 1 << 16)
-        self._may_guess = encoding is None
-        self._notes = notes
-        self.live = live
+    def __init__(self, chunks: Iterator[bytes], request: Request) -> None:
+        options = request.options
+        text = as_text(chunks, options.encoding, "encoding" in options.recalled)
+        self._file = io.BufferedReader(ChunkFile(text), 1 << 16)
+        self._request = request
+        self.live = request.live
         self.count = 0
         self.waiting: deque[Line] = deque()
 
@@ -76,6 +68,10 @@ class Lines:
         self.waiting.extendleft(reversed(seen))
         return sample
 
+    def peek_bytes(self) -> bytes:
+        """Some of the bytes after the waiting lines; none at the end of the file."""
+        return self._file.peek(1)
+
     def block(self, size: int) -> tuple[range, bytes]:
         """About `size` bytes of whole lines and their numbers, once no line is waiting."""
         data = self._file.read(size)
@@ -101,25 +97,18 @@ class Lines:
         try:
             # Joined files keep their byte-order marks, and DOS programs end with Ctrl-Z.
             return Line(number, data.decode().strip("\ufeff\x1a"))
-        except UnicodeDecodeError as error:
-            start = max(0, error.start - 20)
-        text = data.decode("cp1252", "replace")
-        place = show(text[start : start + 40])
-        if self._may_guess and not (
-            data.translate(None, _SHARED_BYTES) or _OTHER_SCRIPT.search(data)
-        ):
-            self._notes.add(
-                f"line {number} is not UTF-8 and was read as Windows-1252, {place}; "
-                "if that looks wrong, pass --encoding",
-                kind="code page",
-            )
-            return Line(number, text)
-        return Line(
-            number,
-            text,
-            f"is not UTF-8 near {place}; name its code page with --encoding, such as cp1252 "
-            "(Western), cp1250, cp1251, shift_jis, gbk, big5 or cp949",
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", "replace")
+        if self._request.options.encoding or not codepages.is_western(data):
+            return Line(number, text, f"is not UTF-8; {codepages.advice(data)}")
+        place = self._request.place("line", number)
+        self._request.notes.add(
+            f"{place} is not UTF-8 and was read as Windows-1252, {show(codepages.excerpt(text))}",
+            "if that looks wrong, name the code page with --encoding",
+            "code page",
+            place,
         )
+        return Line(number, text)
 
 
 def _too_long() -> str:

@@ -2,7 +2,24 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from hdspc._words import some
+
+_ITEMS_SHOWN = 5
+
+
+@dataclass
+class _Note:
+    sentence: str
+    advice: str
+    others: list[str] = field(default_factory=list)
+    count: int = 0
+
+    def __str__(self) -> str:
+        also = f" (also {some(self.others, _ITEMS_SHOWN, self.count)})" if self.count else ""
+        return self.sentence + also + (f"; {self.advice}" if self.advice else "")
 
 
 class Notes:
@@ -16,24 +33,43 @@ class Notes:
 
     def __init__(self) -> None:
         self.missing: Counter[str] = Counter()
-        self._sentences: dict[str, str] = {}
-        self._repeats: Counter[str] = Counter()
+        self._notes: dict[str, _Note] = {}
+        self._columns: set[tuple[str, str]] = set()
+        self._told = 0
+        self.wording: Callable[[str], str] = str
 
-    def add(self, sentence: str, kind: str | None = None) -> None:
-        """Keep a sentence. Of several of one kind, keep the first and count the others."""
-        self._sentences.setdefault(kind or sentence, sentence)
-        if kind:
-            self._repeats[kind] += 1
+    def add(self, sentence: str, advice: str = "", kind: str = "", item: str = "") -> None:
+        """Keep a sentence. Later ones of its `kind` only add their `item` to it."""
+        note = self._notes.get(kind or sentence)
+        if note is None:
+            self._notes[kind or sentence] = _Note(sentence, advice)
+        elif kind:
+            note.others += [item] if note.count < _ITEMS_SHOWN else []
+            note.count += 1
+
+    def add_column(self, sentence: str, name: str, advice: str = "") -> None:
+        """Keep a sentence with {} for a column, once for all the columns and files it is about."""
+        if (sentence, name) not in self._columns:
+            self._columns.add((sentence, name))
+            self.add(sentence.replace("{}", show(name), 1), advice, sentence, show(name))
 
     def sentences(self) -> list[str]:
         """Everything noted so far, one sentence for each line of output."""
-        said = [
-            text + (f" (and {self._repeats[kind] - 1:,} more)" if self._repeats[kind] > 1 else "")
-            for kind, text in self._sentences.items()
-        ]
+        said = [self.wording(str(note)) for note in self._notes.values()]
         if counts := sorted((+self.missing).items(), key=lambda item: (-item[1], item[0])):
             said.append("missing cells: " + ", ".join(f"{n:,} {word}" for word, n in counts))
         return said
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.sentences())
+
+    def __repr__(self) -> str:
+        return repr(self.sentences())
+
+    def fresh(self) -> list[str]:
+        """The sentences of kinds that have come up since the last call."""
+        told, self._told = self._told, len(self._notes)
+        return list(map(str, list(self._notes.values())[told:])) if told < self._told else []
 
 
 def fold(name: str) -> str:
@@ -46,9 +82,8 @@ def show(text: str) -> str:
     return repr(text[:60] + "..." if len(text) > 60 else str(text))
 
 
-def show_all(names: Sequence[str], most: int = 8) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(show, names[:most])) + more
+def show_all(names: Iterable[str]) -> str:
+    return some(map(show, names))
 
 
 def show_row(cells: Iterable[str]) -> str:

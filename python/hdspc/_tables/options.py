@@ -1,90 +1,63 @@
-"""What a caller can say about a file."""
+"""What a caller can say about a file, and what a model remembers of it."""
 
 import json
-import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from hdspc._errors import InputError
+from hdspc._tables.rows import Rows
 
-_LISTS = ("ids", "ignore", "missing", "pivot")
-_REMEMBERED = (*_LISTS, "value", "encoding", "delimiter", "decimal", "header", "sheet")
+FORMAT = ("header", "delimiter", "decimal", "encoding", "sheet", "transpose")
+LONG = ("pivot", "value")
+_LISTS = ("ids", "ignore", "missing", *LONG)
+_SWITCHES = ("transpose", "reverse", "short_rows", "keep_rows")
+_KINDS = {
+    **dict.fromkeys(_LISTS, list),
+    **dict.fromkeys(FORMAT, str),
+    **dict.fromkeys(_SWITCHES, bool),
+    "header": int,
+}
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read a table. Messages name each field by the flag given here.
+    """How to read a table. Most fields are flags, which `hdspc.read_table` describes.
 
     Attributes
     ----------
-    ids
-        ``--id COL``, repeatable: columns carried as text. They are the row key of a pivot.
-    ignore
-        ``--ignore COL``, repeatable: columns, or parameters of a pivot, to leave out. A sensor of
-        the model that is ignored is missing in every row, and need not be in the file.
-    missing
-        ``--missing CODE``, repeatable: further words or numbers that mean "no value".
-    rows
-        ``--rows FIRST:LAST``: data rows counted from 1, both included; see `parse_rows`.
-    pivot
-        ``--pivot COL``, repeatable: the columns of a long table that name the sensor.
-    value
-        ``--value COL``: the column of a long table that holds the reading.
-    encoding
-        ``--encoding NAME``: a Python codec name. A byte-order mark overrules it.
-    delimiter
-        ``--delimiter CHAR``: one character, ``tab``, or ``space`` for any run of blanks.
-    decimal
-        ``--decimal MARK``: ``.`` or ``,``.
-    header
-        ``--header LINE``: the line or sheet row of the column names, from 1; 0 if there are none.
-    sheet
-        ``--sheet NAME``: the sheet of a workbook.
+    carry
+        Further columns that the caller needs as text. They are not remembered.
+    samples
+        Whether the rows are samples of traces, so that ids are expected to repeat.
+    recalled
+        The fields that come from a model. They give way to a file that plainly differs.
+    ignored_before
+        The model's `ignore`, which never names one of its sensors.
     """
 
     ids: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
-    rows: tuple[int, int | None] = (1, None)
+    rows: Rows = field(default_factory=Rows)
     pivot: tuple[str, ...] = ()
-    value: str | None = None
-    encoding: str | None = None
+    value: tuple[str, ...] = ()
+    header: int | None = None
     delimiter: str | None = None
     decimal: str | None = None
-    header: int | None = None
+    encoding: str | None = None
     sheet: str | None = None
+    transpose: bool | None = None
+    reverse: bool | None = None
+    short_rows: bool | None = None
+    keep_rows: bool | None = None
     carry: tuple[str, ...] = ()
     samples: bool = False
-
-    @classmethod
-    def recall(cls, metadata: Mapping[str, str], **given: Any) -> Self:
-        """The given options, and for the others those that a model remembers."""
-        kept = json.loads(metadata.get("reading", "{}"))
-        kept = {key: tuple(value) if key in _LISTS else value for key, value in kept.items()}
-        return cls(**kept | {key: value for key, value in given.items() if value not in (None, ())})
-
-    def _remembered(self) -> dict[str, Any]:
-        kept = {key: getattr(self, key) for key in _REMEMBERED}
-        kept["ids"] = tuple(name for name in self.ids if name not in self.carry)
-        return {key: value for key, value in kept.items() if value not in (None, ())}
-
-    def as_metadata(self) -> dict[str, str]:
-        return {"reading": json.dumps(kept)} if (kept := self._remembered()) else {}
-
-    def as_flags(self) -> list[str]:
-        return [
-            f"--{key.replace('ids', 'id')}={shlex.quote(str(item))}"
-            for key, value in self._remembered().items()
-            for item in (value if key in _LISTS else [value])
-        ]
+    recalled: frozenset[str] = frozenset()
+    ignored_before: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "ids", tuple(dict.fromkeys(self.ids + self.carry)))
-        first, last = self.rows
-        if first < 1 or (last is not None and last < first):
-            raise InputError("--rows counts from 1, and its end cannot be before its start")
-        if (self.pivot or self.value) and not (self.pivot and self.value and self.ids):
+        if (self.pivot or self.value) and not (self.pivot and self.value and self.keys):
             raise InputError(
                 "a long table needs --id (what a row is), --pivot (the column of sensor names) "
                 "and --value (the column of readings)"
@@ -105,14 +78,51 @@ class ReadOptions:
                 "a".encode(self.encoding)
             except (LookupError, ValueError):
                 raise InputError(
-                    f"--encoding {self.encoding} is unknown; try utf-8, cp1252 or shift_jis"
+                    f"--encoding {self.encoding} is unknown; try utf-8, cp1252 or cp932"
                 ) from None
 
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The columns that are asked for as text."""
+        return (*self.ids, *self.carry)
 
-def parse_rows(text: str) -> tuple[int, int | None]:
-    """Turn ``10:20``, ``10:``, ``:20`` or ``10`` into `ReadOptions.rows`."""
-    first, colon, last = (part.strip() for part in text.partition(":"))
+    @classmethod
+    def recall(cls, metadata: Mapping[str, str], **given: Any) -> Self:
+        """The given options, and for the others those that a model remembers.
+
+        Given `missing` and `ignore` add to the remembered ones.
+        """
+        given = {key: value for key, value in given.items() if value not in (None, ())}
+        kept = _stored(metadata.get("reading", "{}"))
+        given["ignored_before"] = kept.pop("ignore", ())
+        given["missing"] = tuple(dict.fromkeys(kept.get("missing", ()) + given.get("missing", ())))
+        return cls(**kept | given, recalled=frozenset(kept.keys() - given.keys()))
+
+    def without(self, *names: str) -> Self:
+        """These options, less those of `names` that were recalled."""
+        defaults = ReadOptions()
+        dropped = {name: getattr(defaults, name) for name in self.recalled.intersection(names)}
+        return replace(self, **dropped, recalled=self.recalled.difference(dropped))
+
+    def remembered(self) -> dict[str, Any]:
+        """The options that hold for other files of the same kind."""
+        kept = {key: getattr(self, key) for key in _KINDS}
+        kept["ignore"] = tuple(dict.fromkeys(self.ignored_before + self.ignore))
+        kept["delimiter"] = {"\t": "tab", " ": "space"}.get(kept["delimiter"], kept["delimiter"])
+        return {key: v for key, v in kept.items() if v or (key == "header" and v == 0)}
+
+    def as_metadata(self) -> dict[str, str]:
+        return {"reading": json.dumps(kept)} if (kept := self.remembered()) else {}
+
+
+def _stored(text: str) -> dict[str, Any]:
     try:
-        return int(first or 1), (int(last) if last else None) if colon else int(first)
-    except ValueError:
-        raise InputError(f"--rows takes FIRST:LAST, as in 1:100 or 101:, not {text!r}") from None
+        kept = json.loads(text)
+        known = all(type(value) is _KINDS[key] for key, value in kept.items())
+    except (ValueError, RecursionError, AttributeError, KeyError):
+        known = False
+    if not known:
+        raise InputError(
+            "the model's reading flags are damaged, or come from a newer hdspc; fit it again"
+        )
+    return {key: tuple(map(str, v)) if key in _LISTS else v for key, v in kept.items()}

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import IO
 
 import pyarrow as pa
@@ -35,18 +35,16 @@ class Parquet(Source):
         with _refusing_damage():
             plain = pyarrow.parquet.ParquetFile(file)
             _check_size(plain.metadata, file.seek(0, 2))
-            schema = plain.schema_arrow
-            flat = [field for field in schema if not pa.types.is_nested(field.type)]
-            self._fields = [field.name for field in flat]
+            flat = list(_leaves(plain.schema_arrow))
+            self._fields = [field.name for field in flat if not pa.types.is_nested(field.type)]
             self.names = ["" if _PANDAS_INDEX.fullmatch(n) else n.strip() for n in self._fields]
-            for field in schema:
+            for field in flat:
                 if pa.types.is_nested(field.type):
-                    request.notes.add(f"ignored nested column {field.name!r}", kind="nested")
-            # As a dictionary, a long text that every row repeats is held once.
+                    request.notes.add_column("left out column {}, which holds lists", field.name)
             self._file = pyarrow.parquet.ParquetFile(
                 file,
                 metadata=plain.metadata,
-                read_dictionary=[field.name for field in flat if not _is_number(field.type)],
+                read_dictionary=_dictionaries(plain),
                 buffer_size=1 << 16,
                 pre_buffer=False,
                 page_checksum_verification=True,
@@ -61,7 +59,13 @@ class Parquet(Source):
         for group in range(self._file.num_row_groups):
             for batch in self._file.iter_batches(rows, [group], fields, self._threaded):
                 batch.validate(full=True)
-                yield batch
+                if any(map(pa.types.is_struct, batch.schema.types)):
+                    table = pa.Table.from_batches([batch])
+                    while any(map(pa.types.is_struct, table.schema.types)):
+                        table = table.flatten()
+                    yield from table.select(fields).to_batches()
+                else:
+                    yield batch
 
     def blocks(self, numbers: list[int], texts: list[int]) -> Generator[Block, None, None]:
         fields = [self._fields[j] for j in numbers + texts]
@@ -77,6 +81,26 @@ class Parquet(Source):
                 span = range(done + 1, done + 1 + batch.num_rows)
                 done += batch.num_rows
                 yield Columns(span, values, [_texts(column) for column in columns[count:]])
+
+
+def _leaves(fields: Iterable[pa.Field]) -> Iterator[pa.Field]:
+    """The fields, with "a.b" for each field of a struct."""
+    for field in fields:
+        yield from _leaves(field.flatten()) if pa.types.is_struct(field.type) else [field]
+
+
+def _dictionaries(file: pyarrow.parquet.ParquetFile) -> list[str]:
+    """The columns to read as dictionaries, which hold a long text that every row repeats once.
+
+    pyarrow cannot do that with delta encodings.
+    """
+    groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+    return [
+        column.path
+        for j in range(file.metadata.num_columns)
+        if (column := file.schema.column(j)).physical_type == "BYTE_ARRAY"
+        and not any("DELTA" in name for group in groups for name in group.column(j).encodings)
+    ]
 
 
 def _check_size(metadata: pyarrow.parquet.FileMetaData, size: int) -> None:
@@ -106,7 +130,20 @@ def _numbers(column: pa.Array) -> pa.Array:
         )
     if pa.types.is_decimal(column.type):
         return column.cast(pa.string()).cast(pa.float64())
-    return column.cast(pa.float64() if _is_number(column.type) else pa.string(), safe=False)
+    return column.cast(pa.float64(), safe=False) if _is_number(column.type) else _strings(column)
+
+
+def _strings(column: pa.Array) -> pa.Array:
+    try:
+        return column.cast(pa.string(), safe=not pa.types.is_temporal(column.type))
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        if not pa.types.is_timestamp(column.type) or column.type.tz is None:
+            raise
+    # There is no database of time zones, or it lacks this one. The values themselves are in UTC.
+    import pyarrow.compute as pc
+
+    plain = column.view(pa.timestamp(column.type.unit)).cast(pa.string())
+    return pc.replace_substring_regex(plain, "(.)$", r"\1Z")
 
 
 def _texts(column: pa.Array) -> list[str]:
@@ -116,7 +153,7 @@ def _texts(column: pa.Array) -> list[str]:
         words = dict(zip(used.to_pylist(), _texts(column.dictionary.take(used)), strict=True))
         return [words[i] for i in column.indices.to_pylist()]
     try:
-        cells = [cell or "" for cell in column.cast(pa.string()).to_pylist()]
+        cells = [cell or "" for cell in _strings(column).to_pylist()]
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         if pa.types.is_temporal(kind):
             raise

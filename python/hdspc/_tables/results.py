@@ -1,15 +1,31 @@
 """What the readers return."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
 
 from hdspc._tables.cells import Floats
-from hdspc._tables.notes import Notes, fold
+from hdspc._tables.notes import Notes, fold, show_all
+from hdspc._words import count
+
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+def _by_name(columns: Mapping[str, T], name: str) -> T:
+    if name in columns:
+        return columns[name]
+    for key, column in columns.items():
+        if fold(key) == fold(name):
+            return column
+    raise KeyError(f"there is no column {name!r}; the columns are {show_all(columns)}")
+
+
+@dataclass(frozen=True, eq=False)
 class Batch:
-    """Consecutive data rows.
+    """Data rows in order.
 
     Attributes
     ----------
@@ -23,20 +39,89 @@ class Batch:
 
     values: Floats
     ids: dict[str, list[str]]
-    rows: range
+    rows: Sequence[int]
 
-    def column(self, name: str) -> list[str]:
+    def column(self, name: str) -> Any:
         """An id column, by its name in any letter case."""
-        return {fold(key): cells for key, cells in self.ids.items()}[fold(name)]
+        return _by_name(self.ids, name)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Table(Batch):
-    """A whole table: one batch, with the names of its sensors and the reader's notes."""
+    """A table that has been read: sensors as numbers, and ids as text.
+
+    ``table[name]`` is a column of either kind, and ``len(table)`` the number of rows.
+
+    Attributes
+    ----------
+    values
+        Rows by sensors, with NaN for a missing cell.
+    sensors
+        The names of the columns of `values`.
+    ids
+        The text of each id column, by name.
+    rows
+        The number of each row among the file's data rows, from 1.
+    notes
+        ``notes.sentences()`` says what was skipped or assumed.
+    key
+        The id columns that were asked for.
+    metadata
+        How the table was read. A chart that is fitted to it remembers this.
+    """
 
     sensors: Sequence[str]
     notes: Notes
     has_header: bool = True
+    key: Sequence[str] = ()
+    metadata: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the ids, then those of the sensors."""
+        return [*self.ids, *self.sensors]
+
+    column_names = columns
+
+    def column(self, name: str | int) -> Any:
+        """A list of text or an array of readings, by name or by place in `columns`."""
+        if isinstance(name, str):
+            return _by_name(self.to_dict(), name)
+        sensor = range(-len(self.ids), len(self.sensors))[name]
+        return self.values[:, sensor] if sensor >= 0 else list(self.ids.values())[sensor]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.column(str(name))
+
+    __iter__ = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All columns by name, as ``pandas.DataFrame`` and ``polars.DataFrame`` take them."""
+        return {**self.ids, **dict(zip(self.sensors, self.values.T, strict=True))}
+
+    def to_arrow(self) -> pa.Table:
+        """All columns as a pyarrow table."""
+        return pa.table(self.to_dict())
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self.values, dtype, copy=copy)
+
+    def __hdspc_history__(self) -> tuple[dict[Any, Floats], list[str], dict[str, str]]:
+        names = self.sensors if self.has_header else map(int, self.sensors)
+        named = [self.ids[name] for name in self.key] or list(self.ids.values())
+        labels = [
+            " ".join(dict.fromkeys(filter(None, cells))) or (f"row {row}" if named else str(row))
+            for row, *cells in zip(self.rows, *named, strict=True)
+        ]
+        return dict(zip(names, self.values.T, strict=True)), labels, dict(self.metadata)
+
+    def __repr__(self) -> str:
+        sensors = f"{count(len(self.sensors), 'sensor')} ({show_all(self.sensors)})"
+        ids = f", with ids {show_all(self.ids)}" if self.ids else ""
+        return f"<Table of {count(len(self), 'row')} by {sensors}{ids}>"
 
 
 @dataclass(frozen=True)
@@ -52,4 +137,4 @@ class BadRow:
 
     def column(self, name: str) -> str:
         """The cell of an id column, by its name in any letter case."""
-        return {fold(key): cell for key, cell in self.ids.items()}[fold(name)]
+        return _by_name(self.ids, name)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from hdspc._tables import limits
 from hdspc._tables.cells import Cells
 from hdspc._tables.notes import Notes, fold
 from hdspc._tables.options import ReadOptions
@@ -19,7 +20,8 @@ _BLOCK_CELLS = 200_000
 class Request:
     """One reading of one input. `sensors` is empty when there is no model yet.
 
-    `optional` has the folded names of the sensors that the input may lack.
+    `optional` has the folded names of the sensors that the input may lack. `file` names the file
+    in messages when there are several.
     """
 
     options: ReadOptions
@@ -29,13 +31,18 @@ class Request:
     live: bool = False
     threads: int = 1
     optional: frozenset[str] = frozenset()
+    file: str = ""
 
     @cached_property
     def headings(self) -> Sequence[str]:
         """Names that the header must have."""
         if self.options.pivot:
-            return (*self.options.ids, *self.options.pivot)
+            names = (*self.options.pivot, *self.options.value)
+            return [name for name in names if not set(name) & set("*?[")]
         return [name for name in self.sensors if fold(name) not in self.optional]
+
+    def place(self, unit: str, number: int | str = "") -> str:
+        return f"{self.file}{', ' * bool(self.file)}{unit} {number}"
 
 
 class Record(NamedTuple):
@@ -68,12 +75,15 @@ class Source:
         The first data rows, which `blocks` yields as well.
     unit
         What messages call the place of a row.
+    least
+        The columns from this one on may be left off a row.
     """
 
     names: list[str]
     sample: list[list[str]]
     has_header = True
     unit = "line"
+    least = limits.COLUMNS
 
     def blocks(self, numbers: list[int], texts: list[int]) -> Generator[Block, None, None]:
         """All rows. A `Columns` block holds only the given columns, in the given order."""

@@ -6,17 +6,17 @@ import io
 import itertools
 import zlib
 from collections.abc import Iterable, Iterator
-from typing import IO, TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal
 
 from hdspc._errors import InputError
-from hdspc._tables import limits
+from hdspc._tables import codepages, limits
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 Format = Literal["text", "parquet", "excel"]
 
-_CHUNK_BYTES = 1 << 18
+CHUNK_BYTES = 1 << 18
 _FORMATS: dict[bytes, Format] = {
     b"PAR1\x15": "parquet",
     b"PK\x03\x04": "excel",
@@ -28,6 +28,10 @@ _FOREIGN = {
     b"\x28\xb5\x2f\xfd": "a zstd archive",
     b"7z\xbc\xaf": "a 7z archive",
     b"\x1f\x8b": "gzipped twice",
+    **dict.fromkeys(
+        (b"\x09\x00\x04\x00", b"\x09\x02\x06\x00", b"\x09\x04\x06\x00"),
+        "an old Excel sheet (version 2, 3 or 4), which Excel and LibreOffice can open",
+    ),
     b"%PDF": "a PDF document",
     b"ARROW1": "an Arrow file",
     b"\x93NUMPY": "a NumPy file",
@@ -65,16 +69,16 @@ class ChunkFile(io.RawIOBase):
         return count
 
 
-def unpack(file: IO[bytes]) -> tuple[Format, Iterator[bytes]]:
-    """The format of a file, told by its content, and its bytes without gzip."""
-    read = getattr(file, "read1", file.read)
-    head, chunks = _peek(iter(lambda: read(_CHUNK_BYTES), b""))
-    if head.startswith(b"\x1f\x8b"):
+def unpack(chunks: Iterator[bytes]) -> tuple[Format, bool, Iterator[bytes]]:
+    """The format of a file, told by its content, whether it was gzipped, and its plain bytes."""
+    head, chunks = _peek(chunks)
+    if gzipped := head.startswith(b"\x1f\x8b"):
         head, chunks = _peek(_gunzip(chunks))
     for magic, name in _FOREIGN.items():
         if head.startswith(magic):
             raise InputError(f"this is {name}; save the table as CSV, Parquet or xlsx")
-    return next((f for magic, f in _FORMATS.items() if head.startswith(magic)), "text"), chunks
+    forms = [form for magic, form in _FORMATS.items() if head.startswith(magic)]
+    return forms[0] if forms else "text", gzipped, chunks
 
 
 def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
@@ -83,14 +87,14 @@ def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
         head += chunk
         if len(head) >= 8 or b"\n" in head or b"\r" in head:
             break
-    return head[:8], itertools.chain([head], chunks)
+    return head, itertools.chain([head], chunks)
 
 
 def _gunzip(chunks: Iterator[bytes]) -> Iterator[bytes]:
     packed, size = ChunkFile(chunks), 0
     try:
         with gzip.GzipFile(fileobj=packed, mode="rb") as file:
-            while chunk := file.read1(_CHUNK_BYTES):
+            while chunk := file.read1(CHUNK_BYTES):
                 size += len(chunk)
                 limits.check_packing(packed.consumed, size)
                 yield chunk
@@ -100,14 +104,16 @@ def _gunzip(chunks: Iterator[bytes]) -> Iterator[bytes]:
         ) from None
 
 
-def as_text(chunks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
+def as_text(chunks: Iterator[bytes], encoding: str | None, recalled: bool) -> Iterator[bytes]:
     """Recode a known encoding as UTF-8, drop a byte-order mark, and end each line with LF."""
     head, chunks = _peek(chunks)
+    if recalled and codepages.is_utf8(head):
+        encoding = None
     marked = next((name for bom, name in _BYTE_ORDER_MARKS.items() if head.startswith(bom)), None)
     if head.startswith(codecs.BOM_UTF8):
         chunks = itertools.chain([next(chunks)[3:]], chunks)
     else:
-        encoding = marked or encoding or _unmarked_utf16(head) or "utf-8"
+        encoding = marked or encoding or _unmarked_utf16(head[:8]) or "utf-8"
         if codecs.lookup(encoding).name != "utf-8":
             chunks = _recode(chunks, encoding)
     after_return = False
@@ -131,8 +137,11 @@ def _recode(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     try:
         for text in codecs.iterdecode(chunks, encoding):
             yield text.encode()
-    except UnicodeError as error:
-        raise InputError(
-            f"the text is not valid {encoding} ({error}); "
-            "it is cut short, or needs another --encoding"
-        ) from None
+    except UnicodeDecodeError as error:
+        start = error.object.rfind(b"\n", 0, error.start) + 1
+        line = error.object[start:].partition(b"\n")[0]
+        wide = codecs.lookup(encoding).name.startswith("utf")
+        cure = "it is cut short, or needs another --encoding" if wide else codepages.advice(line)
+        raise InputError(f"the text is not valid {encoding}; {cure}") from None
+    except UnicodeError:
+        raise InputError(f"the text is not valid {encoding}; name another --encoding") from None

@@ -1,32 +1,37 @@
 """Reading a whole table, and deciding which of its columns are sensors."""
 
 import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from hdspc._errors import InputError
-from hdspc._tables import columns, convert, limits
-from hdspc._tables.cells import Cells, Floats
+from hdspc._tables import columns, convert, suspects
+from hdspc._tables.cells import PLAIN, Cells, Floats
+from hdspc._tables.convert import Part
+from hdspc._tables.files import Files
+from hdspc._tables.members import Input, naming, title
 from hdspc._tables.notes import Notes, show_all
-from hdspc._tables.opening import Input, naming, open_binary, open_source
 from hdspc._tables.options import ReadOptions
-from hdspc._tables.pivot import pivot
-from hdspc._tables.results import Table
-from hdspc._tables.source import Request, Source
+from hdspc._tables.pivot import Pivot
+from hdspc._tables.results import Batch, Table
+from hdspc._tables.source import Request
 
 _FAULTS_SHOWN = 5
 
 
 def read_table(
-    file: Input, options: ReadOptions | None = None, *, threads: int | None = None
+    files: Input, options: ReadOptions | None = None, *, threads: int | None = None
 ) -> Table:
     """Read a history into memory.
 
     Parameters
     ----------
-    file
-        A path, or a binary file such as ``sys.stdin.buffer``, which is left open.
+    files
+        A path, an open file such as ``sys.stdin.buffer``, or a list of them. A path may be that of
+        a folder or a zip archive. An open file is left open.
     threads
         How many threads may parse; all cores by default.
 
@@ -36,104 +41,160 @@ def read_table(
         At least one row and one sensor, with sensors and ids in the file's order.
         Print ``table.notes.sentences()``.
     """
-    options = options or ReadOptions()
-    request = Request(options, (), Cells(options), Notes(), threads=threads or pa.cpu_count())
-    with naming(file), contextlib.ExitStack() as stack:
-        source = open_source(open_binary(file, stack), request, stack)
-        table = pivot(source, request) if options.pivot else _read_wide(source, request)
-        if not table.rows:
-            ranged = options.rows != (1, None)
-            said = [text for text in request.notes.sentences() if text.startswith("--rows")]
-            raise InputError(said[0] if ranged and said else "the table has no data rows")
-        if not table.sensors:
+    options, notes = options or ReadOptions(), Notes()
+    request = Request(options, (), Cells(options), notes, threads=threads or pa.cpu_count())
+    with naming(title(files)), contextlib.ExitStack() as stack:
+        opened = Files(files, request, stack)
+        options, names = opened.request.options, opened.names
+        batch, sensors = (_read_long if options.pivot else _read_wide)(opened)
+        if not sensors:
             raise InputError(
-                f"no column holds numbers; the others are {show_all(list(table.ids)) or 'none'}; "
+                f"no column holds numbers; the others are {show_all(batch.ids) or 'none'}; "
                 "check --delimiter and --header"
             )
-    return table
+    asked = names.require(options.keys, "--id", lenient=True)
+    key = [names.all[j] for j in asked if names.all[j] in batch.ids]
+    suspects.note_traces(batch, key, options, notes)
+    suspects.note_codes(sensors, batch.values, notes)
+    suspects.note_history(batch, sensors, options, notes)
+    has_names = names.has_header or bool(options.pivot)
+    metadata = options.as_metadata()
+    return Table(batch.values, batch.ids, batch.rows, sensors, notes, has_names, key, metadata)
 
 
-def _read_wide(source: Source, request: Request) -> Table:
-    names, cells = columns.Names(source), request.cells
-    ids = set(names.require(request.options.ids, "--id"))
-    ignored = set(names.require(request.options.ignore, "--ignore"))
-    kept = [j for j in range(len(names.all)) if j not in ignored]
-    sample = {j: [row[j] for row in source.sample] for j in kept if j not in ids}
-    cells.learn_mark(cell for column in sample.values() for cell in column[:50])
-    # The other columns are read as text, and judged once all their cells are known.
-    sure = [j for j, column in sample.items() if columns.is_surely_sensor(column, cells)]
-    texts: dict[int, list[str]] = {j: [] for j in sorted(set(kept) - set(sure))}
-
-    blocks: list[Floats] = []
-    lines: list[int] = []
-    problems: dict[int, str] = {}
-    for part in convert.parts(source, request, sure, list(texts)):
+def _held(parts: list[Part], request: Request) -> list[Part]:
+    """The parts, if there are rows and each has the table's shape."""
+    if not parts:
+        said = [text for text in request.notes.sentences() if text.startswith(("--rows", "the t"))]
+        raise InputError(said[-1] if said else "--rows leaves no data rows")
+    for part in parts:
         for fault in part.faults:
-            place = f"{source.unit} {part.lines[fault.row]}"
             if fault.column is None:
-                raise InputError(fault.describe(place, ()))
-            if (j := sure[fault.column]) not in problems:
-                problems[j] = fault._replace(column=j).describe(place, names.all)
-        blocks.append(part.values)
-        lines += part.lines
-        for column, more in zip(texts.values(), part.texts, strict=True):
-            column += more
-        limits.check_cells(len(lines) * (len(sure) + 4 * len(texts) + 4))
+                raise InputError(fault.describe((), part.rows[fault.row]))
+    return parts
 
-    late = _find_sensors(source, names.all, texts, ids, request)
+
+def _check_cells(parts: Sequence[Part], names: Sequence[str]) -> dict[str, str]:
+    """The first fault of each column."""
+    problems: dict[str, str] = {}
+    for fault in (fault for part in parts for fault in part.faults):
+        if (name := names[fault.column or 0]) not in problems:
+            problems[name] = fault.describe(names, 0)
+    return problems
+
+
+def _refuse(problems: dict[str, str], names: Sequence[str]) -> None:
+    if faulty := [name for name in names if name in problems]:
+        said, rest = [problems[name] for name in faulty[:_FAULTS_SHOWN]], faulty[_FAULTS_SHOWN:]
+        raise InputError("\n".join(said + [f"and cells in {show_all(rest)}"] * bool(rest)))
+
+
+def _numbers_of(parts: Sequence[Part]) -> Sequence[int]:
+    first, last = parts[0].rows[0], parts[-1].rows[-1]
+    if last - first + 1 == sum(map(len, parts)):
+        return range(first, last + 1)
+    return [row for part in parts for row in part.rows]
+
+
+def _read_long(files: Files) -> tuple[Batch, list[str]]:
+    pivot = Pivot(files)
+    parts = _held(list(convert.chosen(pivot.parts(), files.request)), files.request)
+    _refuse(_check_cells(parts, pivot.sensors), pivot.sensors)
+    ids = {files.names.all[j]: cells for j, cells in zip(pivot.ids, parts[0].texts, strict=True)}
+    return Batch(parts[0].values, ids, _numbers_of(parts)), pivot.sensors
+
+
+def _read_wide(files: Files) -> tuple[Batch, list[str]]:
+    names, request = files.names, files.request
+    options, cells = request.options, request.cells
+    carried = names.require(options.carry, "a flag names a column that the table lacks")
+    ids = {*carried, *names.require(options.ids, "--id", "ids" in options.recalled)}
+    ids |= {j for j in names.repeated() if columns.is_named_as_id(names.given[j])}
+    ids |= {j for j, name in enumerate(names.given[:1]) if columns.is_time_axis(name)}
+    ids |= {files.file_column} if files.file_column is not None else set()
+    ignored = set(names.require(options.ignore, "--ignore"))
+    ignored = ignored.union(names.require(options.ignored_before, "", True)).difference(carried)
+    kept = [j for j in range(len(names.all)) if j not in ignored]
+    # The other columns are read as text, and judged once all their cells are known.
+    sure = [
+        j
+        for j in kept
+        if j not in ids and columns.is_surely_sensor([row[j] for row in files.sample], cells)
+    ]
+    unsure = sorted(set(kept) - set(sure))
+    with contextlib.closing(files.parts(sure, unsure)) as source:
+        parts = _held(convert.hold(convert.chosen(source, request)), request)
+    problems = _check_cells(parts, [names.all[j] for j in sure])
+    texts = {j: [cell for part in parts for cell in part.texts[k]] for k, j in enumerate(unsure)}
+
+    late = _find_sensors(files, texts, ids)
     sensors = sorted(sure + late)
+    names.check_unique(sensors, ignored)
     position = {j: k for k, j in enumerate(sensors)}
-    values = np.empty((len(lines), len(sensors)))
-    targets, end = [position[j] for j in sure], len(lines)
-    while blocks:
-        block = blocks.pop()
-        values[end - len(block) : end, targets] = block
-        end -= len(block)
+    rows = _numbers_of(parts)
+    values = np.empty((len(rows), len(sensors)))
+    targets, end = [position[j] for j in sure], len(rows)
+    for part in reversed(parts):
+        values[end - len(part) : end, targets] = part.values
+        part.values, part.texts = np.empty((0, 0)), []
+        end -= len(part)
     for j in late:
-        column, target = texts.pop(j), values[:, position[j], None]
-        if (plain := cells.plain_numbers(column)) is not None:
-            target[:, 0] = plain
-        elif faults := convert.read_cells(
-            ((i, 0, c) for i, c in enumerate(column)), target, request
-        ):
-            problems[j] = faults[0].describe(
-                f"{source.unit} {lines[faults[0].row]}", [names.all[j]]
-            )
-        convert.blank_codes(target, request)
-    if problems:
-        said = [problems[j] for j in sorted(problems)]
-        rest = [names.all[j] for j in sorted(problems)[_FAULTS_SHOWN:]]
-        more = [f"and cells in {show_all(rest)}"] if rest else []
-        raise InputError("\n".join(said[:_FAULTS_SHOWN] + more))
-
-    id_columns = {names.all[j]: [cell.strip() for cell in column] for j, column in texts.items()}
+        target = values[:, position[j], None]
+        problems |= _read_late(texts.pop(j), target, names.all[j], parts, request)
     sensor_names = [names.all[j] for j in sensors]
-    columns.note_suspects(sensor_names, values, id_columns, request.notes)
-    first = request.options.rows[0]
-    rows = range(first, first + len(lines))
-    return Table(values, id_columns, rows, sensor_names, request.notes, source.has_header)
+    _refuse(problems, sensor_names)
+
+    for j in sorted(names.repeated().intersection(texts)):
+        if names.all[j] != names.given[j]:
+            request.notes.add_column("numbered a repeated column as {}", names.all[j])
+    id_columns = {names.all[j]: [cell.strip() for cell in column] for j, column in texts.items()}
+    return Batch(values, id_columns, rows), sensor_names
 
 
-def _find_sensors(
-    source: Source, names: list[str], texts: dict[int, list[str]], ids: set[int], request: Request
-) -> list[int]:
+def _read_late(
+    column: list[str], target: Floats, name: str, parts: Sequence[Part], request: Request
+) -> dict[str, str]:
+    """Read a column that was held as text into `target`, and give its first fault."""
+    cells, notes = request.cells, request.notes
+    problems: dict[str, str] = {}
+    if (plain := cells.plain_numbers(column)) is None and cells.mark is None:
+        cells.learn_mark(column[:50])
+    if plain is not None:
+        target[:, 0] = plain
+    else:
+        style, start = cells.style_of(column) or PLAIN, 0
+        convert.note_style(style, name, notes)
+        for part in parts:
+            piece = replace(part, values=target[start : start + len(part)], faults=[], missing={})
+            own = enumerate(column[start : start + len(part)])
+            convert.read_cells(((i, 0, cell) for i, cell in own), piece, cells, {0: style})
+            notes.missing.update({word: int(n.sum()) for word, n in piece.missing.items()})
+            problems = problems or _check_cells([piece], [name])
+            start += len(part)
+    convert.blank_codes(target, cells, notes)
+    return problems
+
+
+def _find_sensors(files: Files, texts: dict[int, list[str]], ids: set[int]) -> list[int]:
     """The text columns that hold readings. Those with neither name nor content are removed."""
+    names, cells = files.names, files.request.cells
     sensors, mixed = [], []
     for j, column in list(texts.items()):
         if j in ids:
             continue
-        unnamed = not source.names[j]
-        if unnamed and not any(map(str.strip, column)):
+        unnamed, empty = not names.given[j], not any(map(str.strip, column))
+        if unnamed and empty:
             del texts[j]
-        elif unnamed and source.has_header:
-            mixed += [names[j]] if any(map(request.cells.is_numeric, set(column))) else []
-        elif columns.is_sensor(column, request.cells):
+        elif empty and (columns.is_comment(names.given[j]) or j >= files.least):
+            continue
+        elif not (unnamed and names.has_header) and columns.is_sensor(column, cells):
             sensors.append(j)
-        elif any(map(request.cells.is_numeric, set(column))):
-            mixed.append(names[j])
+        elif any(map(cells.is_numeric, set(column))):
+            mixed.append(names.all[j])
     if mixed:
-        request.notes.add(
-            f"carried as an id, though it holds numbers: {show_all(mixed)}; a sensor needs a name, "
-            "no leading zeros, and --missing for each word that means no value"
+        files.request.notes.add(
+            f"carried as an id, though it holds numbers: {show_all(mixed)}",
+            "a sensor needs a name, no codes such as 007 or 24E1, and --missing for each word that "
+            "means no value",
         )
     return sensors

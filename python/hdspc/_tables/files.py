@@ -1,0 +1,217 @@
+"""One table out of one file or several: its columns, and its data rows in parts."""
+
+import copy
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, replace
+from typing import IO
+
+from hdspc._errors import InputError
+from hdspc._tables import convert, members, order
+from hdspc._tables.advice import as_flags
+from hdspc._tables.cells import Cells
+from hdspc._tables.columns import Names
+from hdspc._tables.convert import Part
+from hdspc._tables.delimited import open_text
+from hdspc._tables.jsonl import JsonLines, is_json
+from hdspc._tables.layout import Sheet
+from hdspc._tables.lines import Lines
+from hdspc._tables.members import Bytes, Input, Member, naming
+from hdspc._tables.notes import fold, show_all
+from hdspc._tables.options import FORMAT, LONG, ReadOptions
+from hdspc._tables.screen import Ids, Screen
+from hdspc._tables.source import SAMPLE_ROWS, Request, Source
+from hdspc._tables.unpack import unpack
+from hdspc._words import count
+
+_FILES_SAMPLED = 20
+
+
+def _open_source(data: Bytes, request: Request, stack: ExitStack) -> Source:
+    form, gzipped, chunks = unpack(data.chunks())
+    if form == "text":
+        lines = Lines(chunks, request)
+        if not is_json(lines):
+            return open_text(lines, request)
+    else:
+        file: IO[bytes] = (not gzipped and data.direct) or members.spool(chunks, stack)
+    # Each is imported on demand, to keep the start of a run on text short.
+    if form == "excel":
+        from hdspc._tables import excel
+
+        return Sheet(excel.records(file, request), request, "row")
+    if request.options.transpose:
+        raise InputError("--transpose reads delimited text and workbooks")
+    if form == "text":
+        return JsonLines(lines, request)
+    from hdspc._tables.parquet import Parquet
+
+    return Parquet(file, request)
+
+
+@dataclass
+class _File:
+    data: Bytes
+    stack: ExitStack
+    request: Request
+    source: Source
+    names: Names
+    ids: Ids
+
+
+def _open_as(data: Bytes, request: Request, options: ReadOptions, stack: ExitStack) -> _File:
+    request = replace(request, options=options, cells=Cells(options, request.cells.mark))
+    source = _open_source(data, request, stack)
+    names = Names(source.names, source.has_header)
+    tags = [j for name in (*options.pivot, *options.value) for j in names.match(name)]
+    asked = [j for name in options.keys for j in names.match(name)]
+    return _File(data, stack, request, source, names, Ids(source, request, asked[:2], tags))
+
+
+def _open(member: Member, request: Request, stack: ExitStack, first: bool) -> _File:
+    """Open a file as the options say, or else without the layout that a model remembers."""
+    data, options, notes = member.open(stack), request.options, request.notes
+    layouts = [options, options.without(*FORMAT), options.without(*FORMAT, *LONG * first)]
+    if request.live:
+        # These would wait for lines that may not come soon.
+        layouts.insert(0, options.without("header", "transpose"))
+    for layout in dict.fromkeys(layouts) if len(set(layouts)) > 1 else ():
+        before = copy.deepcopy(vars(notes))
+        with suppress(InputError):
+            file = _open_as(data, request, layout, stack)
+            if all(file.names.find(name) is not None for name in file.request.headings):
+                data.commit()
+                kept = layout.remembered()
+                if dropped := {k: v for k, v in options.remembered().items() if k not in kept}:
+                    notes.add(f"read without the model's {as_flags(dropped)}")
+                return file
+        vars(notes).update(before)
+    data.commit()
+    return _open_as(data, request, options, stack)
+
+
+class Files:
+    """The columns are those of the first files and the last, and then perhaps "file".
+
+    Attributes
+    ----------
+    sample
+        Some early rows that look like data.
+    file_column
+        The place of the column that has each row's file, if there is one.
+    """
+
+    def __init__(self, files: Input, request: Request, stack: ExitStack) -> None:
+        self._members = members.expand(files, request.notes, stack)
+        self._several = len(self._members) > 1 or self._members[0].listed
+        self.request, self._stack = request, stack
+        self.bytes_total = sum(member.size for member in self._members)
+        self._bytes_done = 0
+        self._waiting: dict[int, _File] = {}
+        last = len(self._members) - 1
+        for k in sorted({*range(min(last, _FILES_SAMPLED)), last}):
+            self._waiting[k] = self._open(k)
+            if k == 0:
+                self._current = first = self._waiting[0]
+                options = request.options.without(*LONG * (not first.request.options.pivot))
+                self.request = replace(first.request, options=options, file="")
+        self.least = first.source.least
+        self._list_columns(list(self._waiting.values()))
+        if self._several:
+            labels = [member.label for member in self._members]
+            request.notes.add(
+                f"read {count(len(labels), 'file')}, in this order: {show_all(labels)}"
+            )
+
+    def _open(self, k: int) -> _File:
+        member = self._members[k]
+        request = replace(self.request, file=member.name if self._several else "")
+        with naming(request.file), ExitStack() as stack:
+            file = _open(member, request, stack, k == 0)
+            file.stack = stack.pop_all()
+        if k < _FILES_SAMPLED or k == len(self._members) - 1:
+            self._stack.callback(file.stack.close)
+        return file
+
+    def _list_columns(self, files: Sequence[_File]) -> None:
+        first = files[0]
+        given, known = list(first.source.names), set(map(fold, first.names.all))
+        for name in (name for file in files[1:] for name in file.names.all):
+            given += [name] * (fold(name) not in known)
+            known.add(fold(name))
+        asked = set(map(fold, self.request.options.keys)) - known
+        name = "source_file" if "file" in known else "file"
+        self.file_column = len(given) if self._several or name in asked else None
+        given += [name] * (self.file_column is not None)
+        self.names = Names(given, first.source.has_header)
+        self.sample: list[list[str]] = []
+        if len(files) == 1 and self.file_column is None:
+            self.sample = first.ids.typical
+            return
+        for file in files:
+            places = self._places(file, range(len(given)))
+            rows = file.ids.typical[: SAMPLE_ROWS // len(files)]
+            self.sample += [["" if j is None else row[j] for j in places] for row in rows]
+
+    def _places(self, file: _File, columns: Sequence[int]) -> list[int | None]:
+        """Where a file has some columns of the table."""
+        if file.source.names == self.names.given[: self.file_column]:
+            return [None if j == self.file_column else j for j in columns]
+        return [file.names.find(self.names.all[j]) for j in columns]
+
+    @property
+    def bytes_read(self) -> int:
+        return self._bytes_done + self._current.data.position
+
+    def parts(self, numbers: list[int], texts: list[int]) -> Generator[Part, None, None]:
+        """The data rows of each file in turn, with some columns as numbers and others as text."""
+        times: list[str] = []
+        for k, member in enumerate(self._members):
+            self._current = file = self._waiting.pop(k, None) or self._open(k)
+            with file.stack, naming(file.request.file):
+                self._check_columns(file, numbers, texts)
+                labels = [member.label if j == self.file_column else "" for j in texts]
+                yield from self._parts_of(file, numbers, texts, labels, times)
+            self._bytes_done += member.size
+        order.note_files(times, self.request.notes)
+
+    def _check_columns(self, file: _File, numbers: list[int], texts: list[int]) -> None:
+        request, names = self.request, self.names
+        ignored = {j for name in request.options.ignore for j in file.names.match(name)}
+        file.names.check_unique((j for j in self._places(file, numbers) if j is not None), ignored)
+        if not self._several:
+            return
+        wanted = [j for j in numbers + texts if j != self.file_column]
+        places = zip(wanted, self._places(file, wanted), strict=True)
+        absent = [names.all[j] for j, place in places if place is None]
+        needed = set(map(fold, (*request.headings, *request.options.carry)))
+        if lacking := [name for name in absent if fold(name) in needed]:
+            raise InputError(f"it lacks columns that other files have: {show_all(lacking)}")
+        for name in absent:
+            request.notes.add_column("some files lack column {}, which is empty there", name)
+        for j, name in enumerate(file.names.all):
+            if names.find(name) is None and j not in ignored:
+                request.notes.add_column(
+                    "left out column {}, as the first files and the last lack it", name
+                )
+
+    def _parts_of(
+        self, file: _File, numbers: list[int], texts: list[int], fill: list[str], times: list[str]
+    ) -> Iterator[Part]:
+        number_at, text_at = self._places(file, numbers), self._places(file, texts)
+        own_numbers = [j for j in number_at if j is not None]
+        clock = order.Clock(file.source, file.ids.typical, file.request)
+        extra = {*file.ids.columns, *clock.columns}.difference(own_numbers, text_at)
+        own_texts = [j for j in text_at if j is not None] + sorted(extra)
+        screen = Screen(file.ids, file.request, own_numbers, own_texts)
+        converter = convert.Converter(file.source, file.request, own_numbers, own_texts)
+        converter.learn(file.ids.typical, file.names.all)
+        with closing(converter.parts()) as converted:
+            for part in clock.watch(screen.sift(converted), own_numbers, own_texts):
+                columns = iter(part.texts)
+                texts_now = [
+                    [cell] * len(part) if j is None else next(columns)
+                    for j, cell in zip(text_at, fill, strict=True)
+                ]
+                yield replace(part, texts=texts_now).widened([j is not None for j in number_at])
+        times += clock.first

@@ -1,0 +1,114 @@
+"""Whether rows run from old to new, as a chart needs."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from hdspc._tables import convert
+from hdspc._tables.advice import advise
+from hdspc._tables.columns import is_named_as_time
+from hdspc._tables.convert import Part
+from hdspc._tables.notes import Notes, show
+from hdspc._tables.source import SAMPLE_ROWS, Request, Source
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = re.compile(f"({'|'.join(_MONTHS)})[a-z]*", re.I)
+_DATE = re.compile(r"(\d{1,4})[-/. 年]+(\d{1,2})[-/., 月]+(\d{1,4})(?![\d:])")
+_CLOCK = re.compile(r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))?\s?([ap]m)?", re.I)
+_COLUMNS_SEARCHED = 12
+_PIPE_ROWS = 10
+_MOSTLY = 0.9
+
+
+def _moment(text: str) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    """The three numbers of a date as they are written, and the time of day; either may lack."""
+    text = _MONTH.sub(lambda month: str(_MONTHS.index(month[1].lower()) + 1), text[:80]).strip()
+    date = _DATE.match(text)
+    clock = _CLOCK.search(text, date.end()) if date else ":" in text and _CLOCK.match(text)
+    day = tuple(map(int, date.groups())) if date else ()
+    if not clock:
+        return day, ()
+    hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
+    return day, (hour, int(clock[2]), float(clock[3] or 0))
+
+
+def _falling(times: Sequence[str]) -> float | None:
+    """The share of the steps that go back, with dates read in the way that has the fewest jumps."""
+    moments = [moment for moment in map(_moment, times) if any(moment)]
+    readings: list[list[tuple[float, ...]]] = []
+    for places in (0, 1, 2), (2, 1, 0), (2, 0, 1):
+        days = [tuple(day[k] for k in places if day) for day, _ in moments]
+        if all(day[1] <= 12 and day[2] <= 31 for day in days if day):
+            readings.append([day + clock for day, (_, clock) in zip(days, moments, strict=True)])
+    if not moments:
+        numbers = (re.fullmatch(r"-?\d+(?:[.,]\d+)?(?:e\+?\d+)?", text.strip()) for text in times)
+        readings = [[(float(number[0].replace(",", ".")),) for number in numbers if number]]
+    steps = ([b < a for a, b in itertools.pairwise(keys) if a != b] for keys in readings)
+    shares = [sum(back) / len(back) for back in steps if len(back) >= 2]
+    return max(shares, key=lambda share: (abs(share - 0.5), -share), default=None)
+
+
+class Clock:
+    """The columns of a file that tell the time: a date, a time of day, both, or a number."""
+
+    def __init__(self, source: Source, sample: Sequence[Sequence[str]], request: Request) -> None:
+        self._request = request
+        names = source.names[:_COLUMNS_SEARCHED]
+        moments = [_moment(cell) for cell in sample[0][: len(names)]] if sample else []
+        named = [j for j, name in enumerate(names) if is_named_as_time(name)]
+        dates = [j for j, (day, _) in enumerate(moments) if day]
+        clocks = [j for j, (day, clock) in enumerate(moments) if clock and not day]
+        self.columns = dates[:1] + clocks[:1] or named[:1]
+        self._name = show(names[self.columns[0]] or "the time") if self.columns else ""
+        self.first: list[str] = []
+
+    def watch(self, parts: Iterable[Part], numbers: list[int], texts: list[int]) -> Iterator[Part]:
+        """The parts, reversed if the options say so, with a note if time runs backwards."""
+        request, options = self._request, self._request.options
+
+        def times(part: Part, most: int) -> Iterator[str]:
+            columns = [
+                part.texts[texts.index(j)][:most]
+                if j in texts
+                else map(repr, part.values[:most, numbers.index(j)].tolist())
+                for j in self.columns
+            ]
+            return map(" ".join, zip(*columns, strict=True))
+
+        recalled = "reverse" in options.recalled
+        if options.reverse and not (recalled and request.live):
+            parts = convert.hold(parts)
+            share = _falling([text for part in parts[:1] for text in times(part, SAMPLE_ROWS)])
+            if recalled and share is not None and share <= 1 - _MOSTLY:
+                request.notes.add(f"read without the model's --reverse, as {self._name} rises")
+            else:
+                request.notes.add("read from the last row to the first, as --reverse says")
+                parts = [part.take(range(len(part))[::-1]) for part in reversed(parts)]
+        seen: list[str] = []
+        enough = _PIPE_ROWS if request.live else SAMPLE_ROWS
+        for part in parts:
+            if len(seen) < enough:
+                seen += times(part, enough - len(seen))
+                self.first = seen[:1]
+                self._judge(seen if len(seen) == enough else [])
+            yield part
+        self._judge(seen if len(seen) < enough else [])
+
+    def _judge(self, times: list[str]) -> None:
+        options = self._request.options
+        if len(times) > 2 and (_falling(times) or 0) >= _MOSTLY:
+            given = options.reverse and "reverse" not in options.recalled
+            cure = "leave out --reverse" if given else advise(reverse=True)
+            self._request.notes.add(
+                f"the rows run from newest to oldest, by {self._name}",
+                f"a chart needs the oldest first, so {cure}",
+            )
+
+
+def note_files(first_times: Sequence[str], notes: Notes) -> None:
+    dated = [text for text in first_times if _moment(text)[0]]
+    if (_falling(dated) or 0) > 1 - _MOSTLY:
+        notes.add(
+            "the files are not in the order of their times",
+            "a chart needs the oldest first, so name them one by one in that order",
+        )

@@ -1,0 +1,189 @@
+"""Notes on a table that was read without fault, but may not be what it seems."""
+
+import itertools
+import operator
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hdspc._tables.advice import advise
+from hdspc._tables.cells import Floats
+from hdspc._tables.columns import (
+    GROUP_NOUNS,
+    TIME_WORDS,
+    UNIT_NOUNS,
+    is_named_as_id,
+    is_named_as_time,
+    words_of,
+)
+from hdspc._tables.labels import NUMBER, look
+from hdspc._tables.notes import Notes, fold, show, show_all
+from hdspc._tables.options import ReadOptions
+from hdspc._tables.results import Batch
+
+_LABEL_WORDS = {"label", "class", "target", "pass", "fail", "status", "result", "fault", "validity"}
+_TAG_WORDS = {"parameter", "param", "tag", "tagname", "varname", "variable", "sensor", "signal"}
+_TAG_WORDS |= {"channel", "item", "test"}
+_CODE = re.compile(r"-?9{3,}(\.9*)?|-99(\.9*)?|-999\.25|-?3276[78]|6553[56]|-?214748364[78]")
+_OF_A_SAMPLE = TIME_WORDS | {"sample", "row", "index", "seq", "sec", "second", "seconds", "t"}
+_NAMES_ADVISED = 20
+_ROWS_JUDGED = 2000
+
+
+def note_history(table: Batch, sensors: Sequence[str], options: ReadOptions, notes: Notes) -> None:
+    """Warn of a layout, or of sensors, that look like something else."""
+    if not options.pivot and not _note_long(table, sensors, notes):
+        if not options.transpose and _note_transposed(table, notes):
+            return
+        _note_false_sensors(sensors, table.values, notes)
+
+
+def _is_tag(name: str) -> bool:
+    words = [word.removesuffix("s") for word in words_of(name) if word != "name"]
+    return len(words) == 1 and words[0] in _TAG_WORDS
+
+
+def _note_long(table: Batch, sensors: Sequence[str], notes: Notes) -> bool:
+    tags = [name for name in table.ids if _is_tag(name)]
+    values = [name for name in sensors if fold(name).endswith(("value", "reading"))]
+    if not tags or not values or len(set(table.ids[tags[0]])) == len(table.rows):
+        return False
+    others = [name for name in table.ids if name != tags[0] and any(table.ids[name])]
+    others = sorted([*others, *filter(is_named_as_id, sensors)], key=is_named_as_time)
+    cells = {**dict(zip(sensors, table.values[:_ROWS_JUDGED].T, strict=True)), **table.ids}
+
+    def distinct(key: list[str]) -> int:
+        columns = (cells[name][:_ROWS_JUDGED] for name in (*key, tags[0]))
+        return len(set(zip(*columns, strict=True)))
+
+    # The fewest columns that tell apart the readings of a sensor; times are the last resort.
+    keys = [[name] for name in others] + [others[:n] for n in range(2, len(others) + 1)]
+    key = max(keys, key=distinct, default=[])
+    cure = advise(ids=key, pivot=tags[0], value=values[0])
+    notes.add(
+        f"this looks like a long table with sensor names in {show(tags[0])}",
+        f"if it is one, {cure}" if key else "it needs --id, --pivot and --value",
+    )
+    return True
+
+
+def _rows_differ_in_level(values: Floats) -> bool:
+    """Sensors do, and wafers hardly."""
+    values = values[np.isfinite(values).sum(axis=1) > 2]
+    if len(values) < 3:
+        return False
+    ordered = np.sort(np.where(np.isfinite(values), values, np.nan), axis=1)
+    places = np.isfinite(ordered).sum(axis=1, keepdims=True) * np.arange(1, 4) // 4
+    low, level, high = np.take_along_axis(ordered, places, axis=1).T
+    with np.errstate(all="ignore"):
+        between = np.subtract(*np.quantile(level, [0.75, 0.25]))
+        return bool(between > max(5 * np.median(high - low), 0.3 * np.median(np.abs(level))))
+
+
+def _note_transposed(table: Batch, notes: Notes) -> bool:
+    values = table.values[:_ROWS_JUDGED, :200]
+    if min(values.shape) < 3 or not table.ids:
+        return False
+    name, labels = next(iter(table.ids.items()))
+    if len(set(labels)) < 0.9 * len(labels) or look(labels[0])._replace(words=1) == NUMBER:
+        return False
+    if _is_tag(name):
+        if _rows_differ_in_level(values.T):
+            return False
+    elif is_named_as_id(name) or not _rows_differ_in_level(values):
+        return False
+    notes.add(
+        f"each row looks like a sensor, and each column like a wafer: {show_all(labels[:3])}",
+        f"if so, {advise(transpose=True)}",
+    )
+    return True
+
+
+def _note_false_sensors(sensors: Sequence[str], values: Floats, notes: Notes) -> None:
+    suspects: dict[str, list[str]] = {}
+    whole = (np.isnan(values) | (values == np.floor(values))).all(axis=0)
+    for j, name in enumerate(sensors):
+        if what := _resemblance(name, values[:, j], bool(whole[j])):
+            suspects.setdefault(what, []).append(name)
+    for what, names in suspects.items():
+        notes.add(
+            f"read as a sensor, but looks like {what}: {show_all(names)}",
+            f"if it is one, {advise(ids=names[:_NAMES_ADVISED])}",
+        )
+
+
+def _resemblance(name: str, column: Floats, whole: bool) -> str | None:
+    words = words_of(name)
+    timed = not TIME_WORDS.isdisjoint(words)
+    if not whole and not timed:
+        return (
+            "an id" if words[-1:] == ["id"] or (len(words) == 1 and is_named_as_id(name)) else None
+        )
+    known = column[np.isfinite(column)]
+    if len(known) < 2:
+        return None
+    rises = len(known) >= 5 and bool((known[1:] >= known[:-1]).all()) and known[-1] > known[0]
+    # The time of a trace begins anew with each wafer.
+    if timed and (rises or (len(known) >= 20 and (known[1:] > known[:-1]).mean() > 0.9)):
+        return "a time"
+    if not whole:
+        return None
+    if not timed and (is_named_as_id(name) or fold(name) in GROUP_NOUNS | UNIT_NOUNS):
+        return "an id"
+    distinct = len(np.unique(known))
+    if rises and (2 * distinct > len(known) >= 8 or known[-1] == known[0] + len(known) - 1):
+        return "a counter"
+    is_flag = len(known) >= 20 and distinct == 2 and np.abs(known).max() == 1
+    return "a label" if is_flag or (distinct <= 25 and _LABEL_WORDS.intersection(words)) else None
+
+
+def note_codes(sensors: Sequence[str], values: Floats, notes: Notes) -> None:
+    """Warn of numbers such as -9999 that lie far from all other readings of their sensor."""
+    if len(values) < 2:
+        return
+    found: dict[str, list[str]] = {}
+    for sign, extremes in (-1, np.fmin.reduce(values)), (1, np.fmax.reduce(values)):
+        large = np.isfinite(extremes) & ((np.abs(extremes) >= 99) | (extremes == -1))
+        for j in np.flatnonzero(large).tolist():
+            code = float(extremes[j])
+            text = repr(code).removesuffix(".0")
+            known = abs(code) >= 1e20 or _CODE.fullmatch(f"{code:.7g}") or _CODE.fullmatch(text)
+            if not known and not (code < 0 and code.is_integer()):
+                continue
+            rest = values[np.isfinite(values[:, j]) & (values[:, j] != code), j]
+            recurs = np.count_nonzero(values[:, j] == code) > 1
+            if len(rest) >= (1 if known else 5) and (known or (recurs and rest.min() > 0)):
+                low, high = np.quantile(rest, [0.1, 0.9])
+                gap = np.min(sign * (code - rest))
+                if gap > max(3 * (high - low), 0.2 * abs(code)):
+                    found.setdefault(text, []).append(sensors[j])
+    for text, names in list(found.items())[:5]:
+        notes.add(
+            f"{text} is far from all other readings in {show_all(names)}",
+            f"if it means no value, {advise(missing=text)}",
+        )
+
+
+def traced(table: Batch, key: Sequence[str]) -> str | None:
+    """The id column that names a wafer, if consecutive rows share one."""
+    ids = {name: cells[:_ROWS_JUDGED] for name, cells in table.ids.items()}
+    words = {name: set(words_of(name)) for name in ids}
+    units = [name for name in ids if words[name] & UNIT_NOUNS]
+    units = units or [name for name in key if not words[name] & (GROUP_NOUNS | TIME_WORDS)]
+    units = units or [name for name in ids if name == "file"]
+    others = (*units, *key, *filter(is_named_as_id, ids))
+    names = [name for name in others if not words[name] & _OF_A_SAMPLE]
+    rows = list(zip(*(ids[name] for name in names), strict=True))
+    repeats = sum(itertools.starmap(operator.eq, itertools.pairwise(rows)))
+    is_trace = units and any(ids[units[0]]) and len(rows) > 2 and 2 * repeats >= len(rows)
+    return units[0] if is_trace else None
+
+
+def note_traces(table: Batch, key: Sequence[str], options: ReadOptions, notes: Notes) -> None:
+    if not options.samples and not options.pivot and (wafer := traced(table, key)):
+        notes.add(
+            f"consecutive rows share their {show(wafer)}, but each row is charted on its own",
+            "for samples of a trace use --summarize, which charts summaries of each wafer, and "
+            "for sites or parameters --pivot",
+        )
