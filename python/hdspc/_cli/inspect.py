@@ -153,7 +153,7 @@ def _sensors(table: "Table", most: int | None) -> Iterator[str]:
     for name, column in zip(names, table.values.T, strict=False):
         known = np.sort(column[~np.isnan(column)])
         levels = known[[0, len(known) // 2, -1]].tolist() if len(known) else []
-        cells = "".join(f" {level:12.7g}" for level in levels)
+        cells = "".join(f" {level:12.6g}" for level in levels)
         yield f"{name:{width}}{len(column) - len(known):13,}{cells}"
     if rest := len(table.sensors) - len(names):
         yield f"and {rest:,} more, which --full lists"
@@ -163,23 +163,22 @@ def _trace_flags(table: "Table") -> dict[str, Any]:
     """The flags that summarize a table of samples, guessed from the names of its columns."""
     from hdspc._tables import columns, suspects
 
-    if (wafer := suspects.traced(table, table.key)) is None:
+    if not (key := suspects.traced(table, table.sensors, table.key)):
         return {}
-    cells = table.to_dict()
-    same_wafer = np.array(cells[wafer][1:]) == np.array(cells[wafer][:-1])
+    cells = {name: np.asarray(column) for name, column in table.to_dict().items()}
+    same_wafer = cells[key[0]][1:] == cells[key[0]][:-1]
 
     def changes(name: str) -> bool:
-        column = np.asarray(cells[name])
-        return bool((same_wafer & (column[1:] != column[:-1])).any())
+        return bool((same_wafer & (cells[name][1:] != cells[name][:-1])).any())
 
     def named(*words: str) -> list[str]:
-        return [n for n in cells if set(columns.words_of(n)[:1]) & set(words) and changes(n)]
+        return [name for name in cells if set(columns.words_of(name)[:1]) & set(words)]
 
-    ids = [name for name in dict.fromkeys([wafer, *table.key]) if not changes(name)]
+    by = [n for n in named("chamber", "stage", "module") if 1 < len(np.unique(cells[n])) < 20]
     return {
-        "ids": ids,
+        "ids": [name for name in key if not changes(name) and name not in by],
         "summarize": True,
-        "step": named("step")[:1],
-        "time": named(*columns.TIME_WORDS, "sec", "seconds", "t")[:1],
-        "by": [name for name in named("chamber", "stage", "module") if len(set(cells[name])) < 20],
+        "step": list(filter(changes, named("step")))[:1],
+        "time": list(filter(changes, named(*columns.TIME_WORDS, "sec", "seconds", "t")))[:1],
+        "by": by,
     }

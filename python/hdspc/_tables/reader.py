@@ -206,7 +206,7 @@ class _Review:
             reader, values = self._reader, np.concatenate(self._values)
             self._values = []
             first = Batch(values, self._ids, range(len(values)))
-            suspects.note_traces(first, reader.key, reader._request.options, reader.notes)
+            suspects.note_traces(first, (), reader.key, reader._request.options, reader.notes)
             suspects.note_codes(reader._sensors, values, reader.notes)
 
 

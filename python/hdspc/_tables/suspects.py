@@ -1,9 +1,9 @@
 """Notes on a table that was read without fault, but may not be what it seems."""
 
 import itertools
-import operator
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,18 +24,25 @@ from hdspc._tables.results import Batch
 
 _LABEL_WORDS = {"label", "class", "target", "pass", "fail", "status", "result", "fault", "validity"}
 _TAG_WORDS = {"parameter", "param", "tag", "tagname", "varname", "variable", "sensor", "signal"}
-_TAG_WORDS |= {"channel", "item", "test"}
+_TAG_WORDS |= {"channel", "item", "test", "var"}
+_SITE_WORDS = {"site", "point", "die", "position", "location", "zone", "x", "y"}
 _CODE = re.compile(r"-?9{3,}(\.9*)?|-99(\.9*)?|-999\.25|-?3276[78]|6553[56]|-?214748364[78]")
 _OF_A_SAMPLE = TIME_WORDS | {"sample", "row", "index", "seq", "sec", "second", "seconds", "t"}
 _NAMES_ADVISED = 20
-_ROWS_JUDGED = 2000
+_ROWS_JUDGED, _COLUMNS_SEARCHED = 2000, 20
 
 
-def note_history(table: Batch, sensors: Sequence[str], options: ReadOptions, notes: Notes) -> None:
-    """Warn of a layout, or of sensors, that look like something else."""
-    if not options.pivot and not _note_long(table, sensors, notes):
-        if not options.transpose and _note_transposed(table, notes):
-            return
+def note_history(
+    table: Batch, sensors: Sequence[str], key: Sequence[str], options: ReadOptions, notes: Notes
+) -> None:
+    """Warn of a layout that looks like another, or else of sensors that do."""
+    note_codes(sensors, table.values, notes)
+    if not (
+        options.pivot
+        or _note_long(table, sensors, notes)
+        or (not options.transpose and _note_transposed(table, notes))
+        or note_traces(table, sensors, key, options, notes)
+    ):
         _note_false_sensors(sensors, table.values, notes)
 
 
@@ -83,10 +90,10 @@ def _rows_differ_in_level(values: Floats) -> bool:
 
 def _note_transposed(table: Batch, notes: Notes) -> bool:
     values = table.values[:_ROWS_JUDGED, :200]
-    if min(values.shape) < 3 or not table.ids:
+    name, labels = next(iter(table.ids.items()), ("", []))
+    if min(values.shape) < 3 or (not labels and len(table.values) > table.values.shape[1]):
         return False
-    name, labels = next(iter(table.ids.items()))
-    if len(set(labels)) < 0.9 * len(labels) or look(labels[0])._replace(words=1) == NUMBER:
+    if labels and (len(set(labels)) < 0.9 * len(labels) or look(labels[0]) == NUMBER):
         return False
     if _is_tag(name):
         if _rows_differ_in_level(values.T):
@@ -94,7 +101,7 @@ def _note_transposed(table: Batch, notes: Notes) -> bool:
     elif is_named_as_id(name) or not _rows_differ_in_level(values):
         return False
     notes.add(
-        f"each row looks like a sensor, and each column like a wafer: {show_all(labels[:3])}",
+        "each row looks like a sensor, and each column like a wafer",
         f"if so, {advise(transpose=True)}",
     )
     return True
@@ -153,7 +160,8 @@ def note_codes(sensors: Sequence[str], values: Floats, notes: Notes) -> None:
                 continue
             rest = values[np.isfinite(values[:, j]) & (values[:, j] != code), j]
             recurs = np.count_nonzero(values[:, j] == code) > 1
-            if len(rest) >= (1 if known else 5) and (known or (recurs and rest.min() > 0)):
+            apart = recurs and len(np.unique(rest)) > 1 and rest.min() > 0
+            if len(rest) and (known or apart):
                 low, high = np.quantile(rest, [0.1, 0.9])
                 gap = np.min(sign * (code - rest))
                 if gap > max(3 * (high - low), 0.2 * abs(code)):
@@ -165,25 +173,62 @@ def note_codes(sensors: Sequence[str], values: Floats, notes: Notes) -> None:
         )
 
 
-def traced(table: Batch, key: Sequence[str]) -> str | None:
-    """The id column that names a wafer, if consecutive rows share one."""
-    ids = {name: cells[:_ROWS_JUDGED] for name, cells in table.ids.items()}
-    words = {name: set(words_of(name)) for name in ids}
-    units = [name for name in ids if words[name] & UNIT_NOUNS]
-    units = units or [name for name in key if not words[name] & (GROUP_NOUNS | TIME_WORDS)]
-    units = units or [name for name in ids if name == "file"]
-    others = (*units, *key, *filter(is_named_as_id, ids))
-    names = [name for name in others if not words[name] & _OF_A_SAMPLE]
-    rows = list(zip(*(ids[name] for name in names), strict=True))
-    repeats = sum(itertools.starmap(operator.eq, itertools.pairwise(rows)))
-    is_trace = units and any(ids[units[0]]) and len(rows) > 2 and 2 * repeats >= len(rows)
-    return units[0] if is_trace else None
+def traced(table: Batch, sensors: Sequence[str], key: Sequence[str]) -> list[str]:
+    """If consecutive rows share a wafer, the columns that name it, the likeliest first."""
+    cells = _early_ids(table, sensors)
+    words = {name: set(words_of(name)) for name in cells}
+
+    def runs(*names: str) -> int:
+        return sum(1 for _ in itertools.groupby(zip(*(cells[n] for n in names), strict=True)))
+
+    # A label or a chamber comes back after another one, and a wafer does not.
+    likely = [name for name in cells if words[name] & UNIT_NOUNS]
+    likely += [name for name in (*key, "file") if name in cells and not words[name] & GROUP_NOUNS]
+    units = [
+        name
+        for name in likely
+        if not words[name] & (_OF_A_SAMPLE | _LABEL_WORDS)
+        and any(cells[name])
+        and ("wafer" in words[name] or 2 < runs(name) == len(set(cells[name])))
+    ]
+    others = [name for name in cells if name in key or is_named_as_id(name)]
+    others = [name for name in others if not words[name] & (_OF_A_SAMPLE | _SITE_WORDS)]
+    names = list(dict.fromkeys([*units[:1], *others]))
+    return names if units and 2 * runs(*names) <= len(cells[names[0]]) > 2 else []
 
 
-def note_traces(table: Batch, key: Sequence[str], options: ReadOptions, notes: Notes) -> None:
-    if not options.samples and not options.pivot and (wafer := traced(table, key)):
-        notes.add(
-            f"consecutive rows share their {show(wafer)}, but each row is charted on its own",
-            "for samples of a trace use --summarize, which charts summaries of each wafer, and "
-            "for sites or parameters --pivot",
-        )
+def _early_ids(table: Batch, sensors: Sequence[str]) -> dict[str, Any]:
+    """The first rows of the ids, and of the sensors that are named like ids or sites."""
+    cells: dict[str, Any] = {name: column[:_ROWS_JUDGED] for name, column in table.ids.items()}
+    for j, name in enumerate(sensors[:_COLUMNS_SEARCHED]):
+        if is_named_as_id(name) or _is_site(name):
+            cells[name] = list(map(repr, table.values[:_ROWS_JUDGED, j].tolist()))
+    return cells
+
+
+def _is_site(name: str) -> bool:
+    words = words_of(name)
+    return bool(words) and words[0] in _SITE_WORDS and (len(words) == 1 or is_named_as_id(name))
+
+
+def note_traces(
+    table: Batch, sensors: Sequence[str], key: Sequence[str], options: ReadOptions, notes: Notes
+) -> bool:
+    """Warn if a wafer has several rows, and say whether they are its sites."""
+    if options.samples or options.pivot or not (wafer := traced(table, sensors, key)):
+        return False
+    cells = _early_ids(table, sensors)
+    sites = list(filter(_is_site, cells))
+    rows = list(zip(*(cells[name] for name in wafer + sites), strict=True))
+    values = [name for name in sensors if name not in cells]
+    # Sites are the same few on every wafer.
+    is_map = len(set(rows)) == len(rows) >= 2 * len({row[len(wafer) :] for row in rows})
+    is_map = is_map and bool(sites) and 0 < len(values) <= _NAMES_ADVISED
+    notes.add(
+        f"consecutive rows share their {show(wafer[0])}, but each row is charted on its own",
+        f"to chart each site as a sensor, {advise(ids=wafer, pivot=sites, value=values)}"
+        if is_map
+        else "for samples of a trace use --summarize, which charts summaries of each wafer, and "
+        "for sites or parameters --pivot",
+    )
+    return is_map

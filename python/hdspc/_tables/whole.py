@@ -54,9 +54,7 @@ def read_table(
             )
     asked = names.require(options.keys, "--id", lenient=True)
     key = [names.all[j] for j in asked if names.all[j] in batch.ids]
-    suspects.note_traces(batch, key, options, notes)
-    suspects.note_codes(sensors, batch.values, notes)
-    suspects.note_history(batch, sensors, options, notes)
+    suspects.note_history(batch, sensors, key, options, notes)
     has_names = names.has_header or bool(options.pivot)
     metadata = options.as_metadata()
     return Table(batch.values, batch.ids, batch.rows, sensors, notes, has_names, key, metadata)
