@@ -20,17 +20,26 @@ __all__ = [
     "Run",
     "Signal",
     "Summarizer",
+    "Table",
     "arl",
     "load",
+    "read_table",
     "simd_target",
     "summarize",
 ]
 
 # These are imported on first use, so that a program that only scores starts quickly.
-_LAZY = {"Summarizer": "_summaries", "summarize": "_summaries"}
+_LAZY = {
+    "Summarizer": "_summaries",
+    "Table": "_tables.results",
+    "read_table": "_tables.public",
+    "summarize": "_summaries",
+}
 
 if _TYPE_CHECKING:
     from hdspc._summaries import Summarizer, summarize
+    from hdspc._tables.public import read_table
+    from hdspc._tables.results import Table
 else:
 
     def __getattr__(name: str) -> object:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from hdspc._tables.cells import Floats
+from hdspc._tables.cells import Floats, is_number
 from hdspc._tables.notes import Notes, fold, show_all
 from hdspc._words import count
 
@@ -45,6 +45,20 @@ class Batch:
         """An id column, by its name in any letter case."""
         return _by_name(self.ids, name)
 
+    def labels(self, key: Sequence[str] = ()) -> list[str]:
+        """Each row's name, such as "L7, slot 3": its `key` columns, all its ids, or its number."""
+        named = {name: self.ids[name] for name in key} or self.ids
+        if not named:
+            return list(map(str, self.rows))
+        columns = [
+            [f"{name} {cell}" if len(named) > 1 and is_number(cell) else cell for cell in cells]
+            for name, cells in named.items()
+        ]
+        return [
+            ", ".join(dict.fromkeys(filter(None, cells))) or f"row {row}"
+            for row, *cells in zip(self.rows, *columns, strict=True)
+        ]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table(Batch):
@@ -68,6 +82,13 @@ class Table(Batch):
         The id columns that were asked for.
     metadata
         How the table was read. A chart that is fitted to it remembers this.
+
+    Examples
+    --------
+    >>> import io, hdspc
+    >>> table = hdspc.read_table(io.StringIO("wafer,temp\\nW01,65.1\\nW02,64.8\\n"))
+    >>> table.sensors, table["wafer"]
+    (['temp'], ['W01', 'W02'])
     """
 
     sensors: Sequence[str]
@@ -111,11 +132,7 @@ class Table(Batch):
 
     def __hdspc_history__(self) -> tuple[dict[Any, Floats], list[str], dict[str, str]]:
         names = self.sensors if self.has_header else map(int, self.sensors)
-        named = [self.ids[name] for name in self.key] or list(self.ids.values())
-        labels = [
-            " ".join(dict.fromkeys(filter(None, cells))) or (f"row {row}" if named else str(row))
-            for row, *cells in zip(self.rows, *named, strict=True)
-        ]
+        labels = self.labels(self.key)
         return dict(zip(names, self.values.T, strict=True)), labels, dict(self.metadata)
 
     def __repr__(self) -> str:
