@@ -56,9 +56,12 @@ def test_a_headerless_pipe_gives_numbered_sensors(cli, line):
     assert (chart.columns, chart.phase1.ids[0]) == (tuple(range(8)), "3")
 
 
-def test_the_flags_that_monitor_needs_again_are_shown(cli, line):
-    result = cli("fit history.csv -o a --id wafer --missing -200 --rows 2: --missing", "no value")
-    assert "hdspc monitor a FILE --id=wafer --missing=-200 --missing='no value'\n" in result.err
+def test_the_model_remembers_how_to_read(cli, line):
+    line.new[0, 1] = -200
+    line.write("new.csv", line.new)
+    assert "hdspc monitor a FILE\n" in cli("fit history.csv -o a --missing -200").err
+    assert cli("monitor a new.csv").out == cli("monitor m new.csv --missing -200").out
+    assert cli("monitor a new.csv").out != cli("monitor m new.csv").out
 
 
 def test_full_info_lists_sensors_and_outliers(cli, line):

@@ -32,12 +32,20 @@ def state_after(line, rows):
     return chart.to_bytes()
 
 
+def saved_state():
+    chart = hdspc.load("m")
+    del chart.metadata["seen"]
+    return chart.to_bytes()
+
+
 def test_two_runs_equal_one(cli, line):
-    whole = cli("monitor m new.csv")
+    line.chart().save("one")
+    whole = cli("monitor one new.csv --save")
     first, second = (cli("monitor m new.csv --save --rows", rows) for rows in (":23", "24:"))
     np.testing.assert_array_equal(np.concatenate([first.z, second.z]), whole.z)
     assert second.rows[-1]["onset"] == "3 rows before this run"
-    assert Path("m").read_bytes() == state_after(line, line.new)
+    assert Path("m").read_bytes() == Path("one").read_bytes()
+    assert saved_state() == state_after(line, line.new)
 
 
 def test_an_error_half_way_through_a_file_changes_nothing(cli, line):
@@ -85,7 +93,7 @@ def test_a_signal_ends_a_pipe_and_keeps_its_rows(spawn, line, name):
     process.send_signal(number)
     assert process.wait(60) == 128 + number
     assert process.stderr.read().endswith(f"5 more rows monitored\nhdspc: stopped by {name}\n")
-    assert Path("m").read_bytes() == state_after(line, line.new[:5])
+    assert saved_state() == state_after(line, line.new[:5])
 
 
 @posix
@@ -125,7 +133,7 @@ def test_concurrent_runs_lose_no_rows(spawn, line):
     for process in first, second:
         process.communicate(timeout=60)
         assert process.returncode == 0
-    assert Path("m").read_bytes() == state_after(line, line.new)
+    assert saved_state() == state_after(line, line.new)
 
 
 def test_fit_saves_under_the_lock(cli, line, monkeypatch):

@@ -45,10 +45,9 @@ def run(args: argparse.Namespace) -> int:
     if args.report is not None:
         require("matplotlib", "plot")
 
+    options = reading.read_options(args)
     with progress("reading"):
-        table = read_table(
-            paths.source(args.file), reading.read_options(args), threads=args.threads
-        )
+        table = read_table(paths.source(args.file), options, threads=args.threads)
     notes = table.notes.sentences()
     for sentence in notes:
         say(f"note: {sentence}")
@@ -59,6 +58,7 @@ def run(args: argparse.Namespace) -> int:
             chart.fit(history, ids=row_labels(table.ids, table.rows))
     except InputError as error:
         raise InputError(f"{paths.title(args.file)}: {error}") from None
+    chart.metadata.update(reading.remember(options))
 
     if args.report is not None:
         from hdspc._report import Report
@@ -72,7 +72,6 @@ def run(args: argparse.Namespace) -> int:
         signals.hold()
         paths.save(chart, args.output)
     (say if paths.is_standard_output(args.output) else show)(info.summary(chart))
-    again = reading.describe(reading.remember(reading.read_options(args)))
-    command = f"hdspc monitor {paths.quoted(args.output)} FILE {again}".strip()
+    command = f"hdspc monitor {paths.quoted(args.output)} FILE"
     say(f"saved {args.output}; score new rows with: {command}")
     return 0

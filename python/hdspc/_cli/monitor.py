@@ -45,6 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="CSV", help="write the scores here, not to standard output")
     add("--report", metavar="HTML", help="also write a report (needs the plot extra)")
     add("--save", action="store_true", help="update the model, so that the next run continues")
+    add("--again", action="store_true", help="forget which rows the model has seen")
     add(
         "--fail-on-alarm",
         action="store_true",
@@ -55,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from hdspc._cli.seen import Seen
     from hdspc._cli.session import Session
 
     if args.output == "-":
@@ -69,12 +71,13 @@ def run(args: argparse.Namespace) -> int:
         paths.check_outputs({"--save": args.model}, {})
     with locked(args.model) if args.save else nullcontext():
         title = f"{paths.title(args.file)} against {paths.title(args.model)}"
-        session = Session(load(args.model), None if args.report is None else title)
+        chart = load(args.model)
+        seen = None
+        if args.save or "seen" in chart.metadata:
+            seen = Seen({} if args.again else chart.metadata)
+        session = Session(chart, seen, None if args.report is None else title)
         (_follow_pipe if args.file == "-" else _read_file)(args, session)
-    tally = session.tally
-    if args.fail_on_alarm and (tally.alarms or tally.unscored or tally.bad):
-        return 1 if tally.alarms else 2
-    return 0
+    return session.tally.exit_status if args.fail_on_alarm else 0
 
 
 def _names(chart: Chart) -> tuple[list[str], list[str]]:
@@ -91,7 +94,7 @@ def _read_file(args: argparse.Namespace, session: "Session") -> None:
     from hdspc._tables import BatchReader
 
     columns, optional = _names(session.chart)
-    options = reading.read_options(args)
+    options = reading.read_options(args, session.chart.metadata)
     try:
         with (
             BatchReader(
@@ -106,12 +109,13 @@ def _read_file(args: argparse.Namespace, session: "Session") -> None:
                 for batch in reader:
                     session.answer(batch)
                     advance(reader.bytes_read)
+            session.finish()
             if args.save:
                 paths.settle(file)
         session.end(reader.notes, args.report)
         signals.hold()
-        if args.save:
-            paths.save(session.chart, args.model)
+        if args.save and session.tally.rows:
+            session.save(args.model)
             _say_saved(args.model, session.tally.rows)
     except BaseException:
         if args.save and session.tally.rows:
@@ -124,14 +128,14 @@ def _follow_pipe(args: argparse.Namespace, session: "Session") -> None:
     from hdspc._tables import StreamReader
 
     columns, optional = _names(session.chart)
-    options = reading.read_options(args)
+    options = reading.read_options(args, session.chart.metadata)
     saved = 0
 
     def save() -> None:
         nonlocal saved
         if args.save and session.tally.rows > saved:
             paths.settle(file)  # the model must not get ahead of its scores
-            paths.save(session.chart, args.model)
+            session.save(args.model)
             saved = session.tally.rows
 
     try:
@@ -163,6 +167,7 @@ def _answer_each(
                 with checkpoints.change():
                     session.answer(item)
                 signals.release()
+            session.finish()
         except (signals.Stopped, InputError) as error:
             return error
         finally:

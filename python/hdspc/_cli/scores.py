@@ -1,30 +1,25 @@
 """The CSV that `monitor` writes."""
 
 import re
-from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from hdspc import Run
-from hdspc._cli.labels import signed
+from hdspc._cli.verdicts import Status, Verdicts
 from hdspc._files import write_all
 from hdspc._tables import BadRow, Batch
-from hdspc._words import count, first
 
-_COLUMNS = (
-    *("z", "p_value", "alarm", "status", "learned"),
-    *("fired", "top_sensors", "onset", "changed_sensors", "moved_constants"),
+_DETAILS = ("fired", "top_sensors", "onset", "changed_sensors", "moved_constants")
+_COLUMNS = ("z", "p_value", "alarm", "status", "learned", *_DETAILS, "seen")
+
+# From "alarm" to "learned", by status and learned.
+_STATES = np.array(
+    [[f"{s is Status.ALARM:d},{s.name.lower()},{learned}" for learned in (0, 1)] for s in Status],
+    dtype=object,
 )
-_TOP_SENSORS, _MOST_NAMES = 5, 50
-_WINDOW = 100  # the rows that a diagnosis looks back over
-
-# From "alarm" to "learned" for a row without an alarm, by scored + learned.
-_QUIET = ("0,unscored,0", "0,ok,0", "0,ok,1")
-_QUIET_ROWS = np.array([f"{start},,,,," for start in _QUIET], dtype=object)
 
 _FORMULA_SIGNS = "=+\\-@\uff1d\uff0b\uff0d\uff20"
 _FORMULA = re.compile(rf"\s*[{_FORMULA_SIGNS}]|[\t\r\n]")
@@ -48,16 +43,17 @@ def _text_cells(column: list[str]) -> Iterable[str]:
     return map(text_cell, column) if _NEEDS_CARE.search("\0" + "\0".join(column)) else column
 
 
-def _list_cell(names: Sequence[object]) -> str:
-    return text_cell(" | ".join(first(names, _MOST_NAMES)))
+def _detail_cells(cells: Mapping[str, str], seen: bool) -> str:
+    texts = (text_cell(cells[name]) if name in cells else "" for name in _DETAILS)
+    return f"{','.join(texts)},{seen:d}"
 
 
-def _number_cells(run: Run) -> list[str]:
+def _number_cells(verdicts: Verdicts) -> list[str]:
     """Each row's "z,p_value", with the digits that read back exactly, and empty for NaN."""
     # From buffers, since pyarrow.array would import pandas.
     arrays = [
-        pa.Array.from_buffers(pa.float64(), len(run), [None, pa.py_buffer(values.tobytes())])
-        for values in (run.z, run.p_value)
+        pa.Array.from_buffers(pa.float64(), len(values), [None, pa.py_buffer(values.tobytes())])
+        for values in (verdicts.z, verdicts.p_value)
     ]
     sink = pa.BufferOutputStream()
     batch = pa.RecordBatch.from_arrays(arrays, _COLUMNS[:2])
@@ -83,39 +79,20 @@ class ScoreWriter:
 
     def __init__(self, file: BinaryIO, id_names: Sequence[str]) -> None:
         self._file = file
-        self._recent: deque[str] = deque(maxlen=_WINDOW)
         self._write([_header(id_names)])
 
     def _write(self, rows: Iterable[Sequence[str]]) -> None:
         text = "\n".join(map(",".join, rows)) + "\n"
         write_all(self._file, text.encode(errors="backslashreplace"))
 
-    def _onset(self, labels: Sequence[str], place: int) -> str:
-        """The label of a row of this batch, or for a negative place, of an earlier row."""
-        if place >= 0:
-            return labels[place]
-        if -place <= len(self._recent):
-            return self._recent[place]
-        return f"{count(-place - len(self._recent), 'row')} before this run"
-
-    def write(self, batch: Batch, labels: Sequence[str], run: Run) -> None:
-        states = run.scored.astype(np.intp) + run.learned
-        verdicts = _QUIET_ROWS[states].tolist()
-        for i in np.flatnonzero(run.alarm).tolist():
-            top, change = run.explanations[i], run.diagnoses[i]
-            cells = (
-                _list_cell([name for name, fired in run.fired.items() if fired[i]]),
-                _list_cell(signed(top.sensors[:_TOP_SENSORS], top.deviations.tolist())),
-                text_cell(self._onset(labels, i + 1 - change.length)),
-                _list_cell(signed(change.sensors, change.shifts.tolist())),
-            )
-            verdicts[i] = f"1,alarm,0,{','.join(cells)},"
-        for i, sensors in run.moved.items():
-            verdicts[i] += _list_cell(sensors)
-        ids = list(map(_text_cells, batch.ids.values())) or [labels]
-        self._write(zip(*ids, _number_cells(run), verdicts, strict=True))
-        self._recent.extend(labels[-_WINDOW:])
+    def write(self, batch: Batch, verdicts: Verdicts) -> None:
+        states = _STATES[verdicts.status, verdicts.learned.astype(np.intp)].tolist()
+        details = [_detail_cells({}, verdicts.seen)] * len(states)
+        for i, cells in verdicts.details.items():
+            details[i] = _detail_cells(cells, verdicts.seen)
+        ids = list(map(_text_cells, batch.ids.values())) or [map(str, batch.rows)]
+        self._write(zip(*ids, _number_cells(verdicts), states, details, strict=True))
 
     def write_bad(self, bad: BadRow) -> None:
         ids = list(map(text_cell, bad.ids.values())) or [str(bad.row)]
-        self._write([[*ids, ",,0,bad,0,,,,,"]])
+        self._write([[*ids, ",,0,bad,0", _detail_cells({}, False)]])
