@@ -1,7 +1,16 @@
 """Counts, lists and advice, as messages put them."""
 
+import ast
 import re
+import shlex
 from collections.abc import Iterable
+
+_WRAP = re.compile(r"\n *")
+_COMMANDS = {
+    "reset": "hdspc reset MODEL",
+    "sensitivity": "hdspc info MODEL --full",
+    "compare": "hdspc info MODEL --full",
+}
 
 
 def count(number: int, noun: str) -> str:
@@ -26,13 +35,43 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return some(map(repr, items), most)
 
 
+def as_flag(keyword: str, value: object) -> str:
+    """One keyword as a shell takes it."""
+    flag = f"--{keyword.replace('_', '-')}"
+    if isinstance(value, bool):
+        return flag if value else f"--no-{flag[2:]}"
+    values = list(map(str, value if isinstance(value, list | tuple) else [value]))
+    if keyword == "detect":
+        values = [",".join(values)]
+    return " ".join(f"{flag} {shlex.quote(text)}" for text in values)
+
+
 def as_flags(advice: str) -> str:
-    """Rewrite keywords in backticks as flags: `auto=True` becomes --auto."""
+    """Put the Python in backticks for the command line: `auto=True` becomes --auto.
 
-    def flag(match: re.Match[str]) -> str:
-        name, value = match.groups()
-        if value in ("True", "False"):
-            return f"--{'no-' * (value == 'False')}{name}"
-        return f"--{name} " + ",".join(re.findall(r"[\w.-]+", value))
+    So does `Chart(auto=True)`, and `chart.reset()` becomes the command. The rest stays as it is.
+    """
 
-    return re.sub(r"`(\w+)=([^`]+)`", flag, advice)
+    def rewrite(match: re.Match[str]) -> str:
+        space, code = match.groups()
+        flags = _for_a_shell(_WRAP.sub(" ", re.sub(r"-\n *", "-", code)))
+        if flags is None:
+            return match[0]
+        wrap = _WRAP.search(code)  # a line that ended within it now ends before it
+        return (wrap[0] if wrap and space else space) + flags
+
+    return re.sub(r"((?<=\S) |)`([^`]{1,300})`", rewrite, advice)
+
+
+def _for_a_shell(code: str) -> str | None:
+    name, bracket, rest = code.partition("(")
+    if bracket and (command := _COMMANDS.get(name.rpartition(".")[2])):
+        return f"'{command}'"
+    keywords = rest[:-1] if name.removeprefix("hdspc.") in ("Chart", "Fleet") else code
+    try:
+        call = ast.parse(f"f({keywords})", mode="eval").body
+        if not isinstance(call, ast.Call) or call.args or not call.keywords:
+            return None
+        return " ".join(as_flag(k.arg or "", ast.literal_eval(k.value)) for k in call.keywords)
+    except (SyntaxError, ValueError, TypeError):
+        return None

@@ -51,6 +51,17 @@ def test_every_flag_of_the_runs_reaches_the_simulation(cli):
         assert "lower bound" in result.err
 
 
+def test_auto_and_dependence_in_time_reach_the_simulation(cli):
+    in_time = {"autocorrelation": 0.8, "walk": 0.1, "lots": (5, 0.5)}
+    options = {"covariance": np.ones(6), "history": 80, "max_length": 400, **in_time}
+    command = "arl --sensors 6 --history 80 --runs 12 --max-length 400 --starts 5"
+    command += " --autocorrelation 0.8 --walk 0.1 --lots 5,0.5"
+    [auto] = table(cli(command, "--auto"))
+    expected = hdspc.arl.simulate(hdspc.Chart(auto=True, starts=5), None, 12, **options)
+    assert auto["arl"] == f"{expected.mean:.5g}"
+    assert table(cli("arl --sensors 6 --walk 0.5 --runs 5"))[0]["formula"] == "-"
+
+
 def test_the_demo_finds_its_fault_and_its_files_give_the_same_alarms(cli):
     out = cli("demo --history history.csv --new new.csv").out
     found, truth = re.findall(r"began at (\w+), in these sensors:\n(.*)", out)

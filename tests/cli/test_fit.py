@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hdspc
+from hdspc._words import as_flags
 
 
 def test_the_model_is_that_of_the_python_api(cli, line):
@@ -14,7 +15,7 @@ def test_the_model_is_that_of_the_python_api(cli, line):
     assert chart.columns == tuple(line.names)
     assert chart.phase1.ids[:2] == ("w1", "w2")
     np.testing.assert_array_equal(chart.score_many(line.new), line.chart().score_many(line.new))
-    assert str(chart) in result.out
+    assert as_flags(str(chart)) in result.out
     assert cli("info fitted").out == result.out
 
 
@@ -22,7 +23,7 @@ def test_every_keyword_has_a_flag_and_like_keeps_them(cli, line):
     cli(
         "fit history.csv -o a --arl0 500 --limit cornish-fisher --transform none --no-robust "
         "--no-learn --detect shift,drift --detect spike --decorrelate --starts 7 --seed 3 "
-        "--threads 1 --refresh 9"
+        "--threads 1 --refresh 9 --no-auto --forecast --events"
     )
     settings = {
         "alpha": 0.002,
@@ -36,6 +37,9 @@ def test_every_keyword_has_a_flag_and_like_keeps_them(cli, line):
         "seed": 3,
         "threads": 1,
         "refresh": 9,
+        "auto": False,
+        "forecast": True,
+        "events": True,
     }
     assert settings.keys() == hdspc.Chart().settings.keys()
     stored = hdspc.load("a").settings
@@ -46,6 +50,38 @@ def test_every_keyword_has_a_flag_and_like_keeps_them(cli, line):
     chart = hdspc.load("a")
     assert chart.settings == stored | {"alpha": 0.01, "learn": True, "detect": ("shift",)}
     assert (len(chart.phase1.ids), chart.phase1.ids[0]) == (60, "w11")
+
+
+def test_auto_chooses_what_is_not_given_and_says_why(cli, line):
+    out = " ".join(cli("fit history.csv -o a --auto --no-decorrelate").out.split())
+    chart, expected = hdspc.load("a"), line.chart(auto=True, decorrelate=False)
+    assert chart.settings == expected.settings
+    np.testing.assert_array_equal(chart.monitor(line.new).z, expected.monitor(line.new).z)
+    reasons = {choice.name: choice.reason for choice in chart.phase1.choices}
+    assert f"--events: {reasons['events']}" in out
+    assert "--detect shift,drift,spike," in out
+    assert "Settings --auto --no-decorrelate" in out
+
+
+def test_auto_keeps_only_what_an_old_model_had_set(cli, line):
+    line.chart(decorrelate=True, alpha=0.01).save("m")
+    cli("fit history.csv -o a --like m --auto")
+    assert hdspc.load("a").settings == hdspc.Chart(0.01, auto=True, decorrelate=True).settings
+
+
+@pytest.mark.parametrize(
+    ("python", "shell"),
+    [
+        ("Use `auto=True` or `learn=False`.", "Use --auto or --no-learn."),
+        ('`detect=("shift", "step")`, `limit="normal"`', "--detect shift,step, --limit normal"),
+        ("""Try `Fleet(by=["tool", "the side"])`""", "Try --by tool --by 'the side'"),
+        ("so `detect=('shift',\n    'step')` it is", "so\n    --detect shift,step it is"),
+        ("Call `chart.reset()`.", "Call 'hdspc reset MODEL'."),
+        ("`a b` and `x=y` and `f(1)` stay", "`a b` and `x=y` and `f(1)` stay"),
+    ],
+)
+def test_advice_is_put_in_flags(python, shell):
+    assert as_flags(python) == shell
 
 
 def test_a_headerless_pipe_gives_numbered_sensors(cli, line):
@@ -102,6 +138,8 @@ def test_full_info_lists_sensors_and_outliers(cli, line):
         ("monitor m new.csv --report new.csv", "would overwrite the input"),
         ("monitor m -", "empty"),
         ("demo --history a --new a", "would overwrite"),
+        ("arl --lots 25", "SIZE,SD"),
+        ("arl --autocorrelation 1", "autocorrelation"),
         ("arl --ar 1", "--ar"),
         ("arl --sensors 5 --shifted 6", "only 5 sensors"),
         ("arl --shift nan", "finite"),

@@ -14,15 +14,26 @@ from hdspc._words import count
 SUMMARY = "simulate the average run length of a chart"
 
 _MOST_SENSORS = 250_000
+_IN_TIME = ("autocorrelation", "walk", "lots")
 _EPILOG = """\
-The process is normal. Each shift gives one line: the mean number of rows to
-the first alarm, its standard error, the runs that reached --max-length, and
-the paper's asymptotic formula where it applies.
+The process is normal, and its rows are independent unless flags say otherwise.
+Each shift gives one line: the mean number of rows to the first alarm, its
+standard error, the runs that reached --max-length, and the paper's asymptotic
+formula where it applies.
 
 examples:
   hdspc arl --sensors 200 --ar 0.5 --shift 0 0.5 1 --shifted 40
   hdspc arl --like etch.hdspc --history 500 --tau 50 --shift 2 --shifted 1
+  hdspc arl --auto --history 300 --autocorrelation 0.9 --runs 100
 """
+
+
+def _lots(text: str) -> tuple[int, float]:
+    size, _, offset = text.partition(",")
+    try:
+        return flags.positive(size), float(offset)
+    except (ValueError, argparse.ArgumentTypeError):
+        raise argparse.ArgumentTypeError(f"takes SIZE,SD such as 25,1, not {text!r}") from None
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +52,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="changes of the mean, in standard deviations (default: 0, in control)",
     )
     add("--shifted", type=whole, metavar="K", help="only the first K sensors move (default: all)")
+    add = parser.add_argument_group("dependence in time (default: none)").add_argument
+    add("--autocorrelation", type=float, default=0.0, metavar="R", help="of each row with the next")
+    add("--walk", type=float, default=0.0, metavar="SD", help="add a random walk with such steps")
+    add("--lots", type=_lots, metavar="SIZE,SD", help="lots of SIZE rows share an offset of SD")
     add = parser.add_argument_group("the runs").add_argument
     add(
         "--history",
@@ -56,7 +71,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_chart_flags(parser)
 
 
-def _covariance(args: argparse.Namespace) -> NDArray[np.float64]:
+def _covariance(args: argparse.Namespace, usual_sensors: int) -> NDArray[np.float64]:
     """A matrix, or the variances of independent sensors."""
     if args.covariance is not None:
         from hdspc._tables import read_table
@@ -64,7 +79,7 @@ def _covariance(args: argparse.Namespace) -> NDArray[np.float64]:
         if args.sensors is not None or args.ar is not None:
             raise InputError("--covariance takes the place of --sensors and --ar; give one kind")
         return read_table(paths.source(args.covariance)).values
-    p = args.sensors or (100 if args.like is None else len(load(args.like).sensors))
+    p = args.sensors or usual_sensors
     if p > _MOST_SENSORS:
         raise InputError(f"--sensors takes at most {_MOST_SENSORS:,}")
     if not args.ar:
@@ -82,7 +97,9 @@ def _formula(known: Chart, shift: NDArray[np.float64]) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings, covariance = flags.chart_settings(args), _covariance(args)
+    like = None if args.like is None else load(args.like)
+    settings = flags.chart_settings(args, None if like is None else like.settings)
+    covariance = _covariance(args, 100 if like is None else len(like.sensors))
     p = len(covariance)
     known = Chart.from_parameters(np.zeros(p), covariance)
     shifted, runs = args.shifted or p, args.runs or (1000 if args.history else 10_000)
@@ -91,7 +108,8 @@ def run(args: argparse.Namespace) -> int:
     if args.contamination and not args.history:
         raise InputError("--contamination needs --history")
     direction = np.sqrt(known.variance) * (np.arange(p) < shifted)
-    options: dict[str, Any] = {"tau": args.tau, "max_length": args.max_length}
+    in_time = {key: value for key in _IN_TIME if (value := getattr(args, key))}
+    options: dict[str, Any] = {"tau": args.tau, "max_length": args.max_length, **in_time}
     if args.history:
         chart, baseline = Chart(**settings), f"fitted on {count(args.history, 'row')}"
         options |= {"covariance": covariance, "history": args.history}
@@ -107,8 +125,10 @@ def run(args: argparse.Namespace) -> int:
     elif args.contamination and not all(sizes):
         raise InputError("with a --shift of 0, --contamination needs --contamination-shift")
 
+    kind = ", ".join(["auto"] * settings["auto"] + list(settings["detect"] or ()))
+    course = "".join(f"; {key} {value}" for key, value in in_time.items())
     say(
-        f"{count(p, 'sensor')}, {shifted:,} shifted; {baseline}; {', '.join(settings['detect'])}; "
+        f"{count(p, 'sensor')}, {shifted:,} shifted{course}; {baseline}; {kind}; "
         f"nominal ARL0 {1 / settings['alpha']:.6g}; {count(runs, 'run')}"
     )
     layout = "{:>8} {:>10} {:>15} {:>9} {:>10}"
@@ -119,7 +139,7 @@ def run(args: argparse.Namespace) -> int:
         if k == 0:
             show(layout.format("shift", "arl", "standard_error", "censored", "formula"))
         censored = int(found.censored.sum())
-        formula = "-" if args.history else _formula(chart, shift)
+        formula = "-" if args.history or in_time else _formula(chart, shift)
         error = f"{found.standard_error:.3g}"
         show(layout.format(f"{size:g}", f"{found.mean:.5g}", error, censored, formula))
         if censored:

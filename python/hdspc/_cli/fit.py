@@ -2,7 +2,7 @@
 
 import argparse
 
-from hdspc import Chart, InputError
+from hdspc import Chart, InputError, load
 from hdspc._cli import flags, info, paths, reading, signals
 from hdspc._cli.console import progress, say, show
 from hdspc._cli.labels import row_labels
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     paths.check_outputs({"-o": args.output, "--report": args.report}, {"the input": [args.file]})
     if args.like is not None:
         paths.check_outputs({"--report": args.report}, {"the model of --like": [args.like]})
-    chart = Chart(**flags.chart_settings(args))
+    chart = Chart(**flags.chart_settings(args, args.like and load(args.like).settings))
     if args.report is not None:
         require("matplotlib", "plot")
 

@@ -1,10 +1,12 @@
 """The flags for a chart's settings, which several commands share."""
 
 import argparse
+from collections.abc import Mapping
 from typing import Any
 
-from hdspc import Chart, load
-from hdspc._settings import DETECTORS, LIMITS, TRANSFORMS
+from hdspc import Chart
+from hdspc._settings import CHOSEN, DETECTORS, LIMITS, TRANSFORMS
+from hdspc._words import as_flag
 
 
 def positive(text: str) -> int:
@@ -20,6 +22,12 @@ def _words(text: str) -> list[str]:
 def add_chart_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the chart")
     add, switch = group.add_argument, argparse.BooleanOptionalAction
+    add(
+        "--auto",
+        action=switch,
+        help="for a line in time order: choose --detect, --forecast, --events, --decorrelate and "
+        "--limit from the history, where they are not given (default: no)",
+    )
     add("--like", metavar="MODEL", help="take this model's settings; other flags overrule them")
     rate = group.add_mutually_exclusive_group()
     rate.add_argument("--alpha", type=float, metavar="A", help="false-alarm rate (default: 0.005)")
@@ -30,7 +38,12 @@ def add_chart_flags(parser: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="LIST",
         help=f"any of {','.join(DETECTORS)}: many sensors at once, a small lasting change, "
-        "one sensor far off (default: shift)",
+        "one sensor far off, a step in one sensor, more noise, a sensor that is stuck, blank or "
+        "out of range (default: shift)",
+    )
+    add("--forecast", action=switch, help="follow sensors that wander (default: no)")
+    add(
+        "--events", action=switch, help="a lasting change alarms once, and stays open (default: no)"
     )
     add("--decorrelate", action=switch, help="catch broken correlations (default: no)")
     add("--learn", action=switch, help="add rows in control to the baseline (default: yes)")
@@ -54,10 +67,20 @@ def add_chart_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def chart_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `Chart`, checked."""
-    settings = (Chart() if args.like is None else load(args.like)).settings
-    given = {key: value for key in settings if (value := getattr(args, key, None)) is not None}
+def chart_settings(args: argparse.Namespace, like: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The keywords for `Chart`, checked: the flags, and for the others the settings of `like`."""
+    plain = Chart().settings
+    settings = dict(like or plain)
+    if args.auto and not settings["auto"]:  # it may choose all that was left at its default
+        settings |= {key: None for key in CHOSEN if settings[key] == plain[key]}
+    given = {key: value for key in plain if (value := getattr(args, key)) is not None}
     if args.arl0 is not None:
         given |= {"alpha": None, "arl0": args.arl0}
     return Chart(**settings | given).settings
+
+
+def describe(settings: Mapping[str, Any]) -> str:
+    """The flags that give these settings."""
+    default = Chart(auto=settings["auto"]).settings | {"auto": False}
+    keys = sorted(default, key="auto".__ne__)
+    return " ".join(as_flag(key, settings[key]) for key in keys if settings[key] != default[key])

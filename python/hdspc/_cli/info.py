@@ -6,8 +6,9 @@ import textwrap
 import numpy as np
 
 from hdspc import Chart, load
+from hdspc._cli import flags
 from hdspc._cli.console import show
-from hdspc._words import some
+from hdspc._words import as_flags, some
 
 SUMMARY = "describe a model"
 
@@ -25,21 +26,11 @@ def _outliers(chart: Chart) -> list[str]:
     return [f"{phase1.ids[i] if phase1.ids else i + 1} (z = {phase1.z[i]:.3g})" for i in rows]
 
 
-def _settings(chart: Chart) -> str:
-    """The flags of `fit` that differ from the defaults."""
-    default, words = Chart().settings, []
-    for key, value in chart.settings.items():
-        if value == default[key]:
-            continue
-        if isinstance(value, bool):
-            words.append(f"--{key}" if value else f"--no-{key}")
-        else:
-            words.append(f"--{key} {','.join(value) if isinstance(value, tuple) else value}")
-    return " ".join(words) or "the defaults"
-
-
 def summary(chart: Chart) -> str:
-    entries = {"Settings": _settings(chart), "Outliers": some(_outliers(chart), 3)}
+    entries = {
+        "Settings": flags.describe(chart.settings) or "the defaults",
+        "Outliers": some(_outliers(chart), 3),
+    }
     lines = (
         textwrap.fill(
             text,
@@ -51,7 +42,7 @@ def summary(chart: Chart) -> str:
         for heading, text in entries.items()
         if text
     )
-    return "\n".join([str(chart), *lines])
+    return "\n".join([as_flags(str(chart)), *lines])
 
 
 def _details(chart: Chart) -> str:
