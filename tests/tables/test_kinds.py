@@ -32,6 +32,12 @@ LAYOUTS = {
     "a logger": (LOGGER, list("abcd")),
     "limits above the header": ("USL,9,9,9,9\nLSL,0,0,0,0\n" + PLAIN, list("abcd")),
     "no comments": ("wafer,a,b,c,d,Comment\n" + BODY, list("abcd")),
+    "remarks past the last column": (PLAIN.replace("8.5", "8.5,door open,see log"), list("abcd")),
+    "a title as wide as the table": (
+        "Tool,E1,Recipe,R2,Operator,Ann,Shift,B\n" + PLAIN,
+        list("abcd"),
+    ),
+    "a rule below the header": (PLAIN.replace("d\n", "d\n-----,-,-,-,-\n"), list("abcd")),
     "one comment": ("wafer,a,b,c,d,Why\n" + BODY.replace("8.5", "8.5,door open"), list("abcd")),
 }
 
@@ -43,6 +49,21 @@ def test_layouts(kind, every_way, monkeypatch):
     values, notes = every_way(text, sensors)
     assert values == VALUES
     assert notes
+
+
+def test_two_header_rows_with_the_id_last(read):
+    table = read("T,T,P,P,wafer\nmin,max,min,max,\n1.5,2.5,3.5,4.5,W1\n5.5,6.5,7.5,8.5,W2\n")
+    assert (table.sensors, table.values.tolist()) == (JOINED, VALUES[:2])
+
+
+def test_an_empty_id_column_is_no_sensor(read):
+    assert read("wafer,a\n,1.5\n,2.5\n").ids == {"wafer": ["", ""]}
+
+
+@pytest.mark.parametrize("cell", ["1.5*", "1.5 (F)"])
+def test_a_column_of_flagged_readings_is_not_taken_for_an_id(cell, read):
+    with pytest.raises(InputError, match=r"column 'b'.* damaged"):
+        read("a,b\n" + f"2.5,{cell}\n" * 3)
 
 
 def test_a_repeated_id_is_numbered(read, monitor):
@@ -94,7 +115,9 @@ def test_a_mark_like_an_exponent_is_an_id(mark, read):
     assert (table.ids["scribe"][0], table.values.tolist()) == (mark, [[1e3], [2e-3]])
 
 
-@pytest.mark.parametrize("name", ["LOTID", "SLOTNO", "EQPID", "waferid", "Wafer #", "LOT_NO"])
+@pytest.mark.parametrize(
+    "name", ["LOTID", "SLOTNO", "EQPID", "waferid", "Wafer #", "OPERID", "批号"]
+)
 def test_names_of_ids_draw_a_warning(name, read):
     assert "looks like an id" in str(read(f"{name},a\n7,1.5\n3,2.5\n9,0.5\n").notes)
 
@@ -111,6 +134,8 @@ def test_other_names_do_not(name, read):
         (["02.03.2024", "01.03.2024", "28.02.2024"], True),
         (["3/1/2024 1:00 PM", "3/1/2024 11:00 AM", "3/1/2024 12:30 AM"], True),
         (["2-Jan-24", "1-Jan-24", "31-Dec-23"], True),
+        (["20240302080000", "20240301090000", "20240228100000"], True),
+        (["Sat Mar 2 08:00:00 2024", "Fri Mar 1 09:00:00 2024", "Sun Dec 31 10:00:00 2023"], True),
         (["1700000300", "1700000200", "1700000100"], True),
         (["30/01/2024", "31/01/2024", "01/02/2024"], False),
         (["12/01/2024", "11/02/2024", "10/03/2024", "13/03/2024"], False),
@@ -132,6 +157,11 @@ def test_transposed(every_way):
         for name, column in zip("abcd", zip(*VALUES, strict=True), strict=True)
     )
     assert every_way(text, list("abcd"), transpose=True)[0] == VALUES
+
+
+def test_a_total_among_turned_sensors_draws_a_note(read):
+    table = read("sensor,W1,W2,W3\na,1.5,2.5,3.5\nb,1,1,2\nTotal,2.5,3.5,5.5\n", transpose=True)
+    assert "a summary of the others: 'Total'" in str(table.notes)
 
 
 def test_only_samples_draw_the_note_on_traces(every_way):
@@ -172,8 +202,14 @@ COLUMNS = {key: [row[key] for row in ROWS] for key in ROWS[0]}
         json.dumps({key: dict(enumerate(cells)) for key, cells in COLUMNS.items()}, indent=1),
         "\n".join(json.dumps(row, indent=1) for row in ROWS),
         "# export\n" + "\n".join(map(json.dumps, ROWS)),
+        ",\n".join(map(json.dumps, ROWS)),
+        "```json\n" + json.dumps(ROWS, indent=1) + "\n```",
+        json.dumps([list(COLUMNS), *(list(row.values()) for row in ROWS)]),
+        json.dumps({"columns": list(COLUMNS), "data": [[*r.values()] for r in ROWS]}, indent=1),
+        json.dumps({"status": "ok", "result": {"rows": ROWS}}, indent=1),
+        json.dumps({row["id"]: row for row in ROWS}, indent=1),
     ],
-    ids=range(7),
+    ids=range(13),
 )
 def test_forms_of_json(text, every_way):
     assert every_way(text, ["a", "b"])[0] == [row[:2] for row in VALUES]
@@ -183,6 +219,12 @@ def test_nested_json(every_way):
     rows = [{"s": {"a": 1.5, "rf": {"w": 2}}, "sites": [3, 4]}, {"s": None, "sites": [5]}]
     values, _ = every_way("\n".join(map(json.dumps, rows)), ["s.a", "s.rf.w", "sites.0", "sites.1"])
     assert values == [[1.5, 2, 3, 4], [None, None, 5, None]]
+
+
+def test_named_items_of_a_list_may_change_places(every_way):
+    items = [{"name": "a", "v": 1.5}, {"name": "b", "v": 2.5}]
+    text = "\n".join(json.dumps({"s": order}) for order in (items, items[::-1]))
+    assert every_way(text, ["s.a.v", "s.b.v"])[0] == [[1.5, 2.5]] * 2
 
 
 def test_an_old_excel_sheet_is_named(read):

@@ -11,7 +11,9 @@ def test_rows_and_sensors_keep_their_first_order(read):
     table = read(LONG, **PIVOT)
     assert (table.sensors, table.ids) == (["mean", "b"], {"wafer": ["02", "01", "03"]})
     np.testing.assert_array_equal(table.values, [[1.5, 2], [3, 4], [5, np.nan]])
-    assert table.notes.sentences() == ["missing cells: 1 not listed"]
+    summary, missing = table.notes
+    assert "a summary of the others: 'mean'" in summary
+    assert missing == "missing cells: 1 not listed"
 
 
 def test_a_range_counts_pivoted_rows(monitor):

@@ -44,6 +44,7 @@ EVERYWHERE = {
     "summaries in Finnish": table(bottom=summaries("Keskiarvo", "Pienin", "Suurin", "Hajonta")),
     "summaries without a label": table(bottom=summaries("", "", "")),
     "a count and a sigma": table(bottom="N,24,24,24,24\n" + line("+3 sigma", HIGH)),
+    "labels with digits": table(bottom=line("3SIGMA", HIGH) + summaries("Mean")),
     "subtotals": table(
         middle=summaries("Erä", data=DATA[:12]), bottom=summaries("Erä", data=DATA[12:])
     ),
@@ -57,6 +58,9 @@ EVERYWHERE = {
 WITH_HINDSIGHT = {
     "limits in Turkish": table(limits("Üst", "Hedef", "Alt")),
     "the target last": table(line("Alt", LOW) + line("Üst", HIGH) + line("Hedef", LEVEL + 0.11)),
+    "Turkish limits for each lot": table(
+        limits("Üst", "Hedef", "Alt"), middle=limits("Üst", "Hedef", "Alt")
+    ),
     "a target alone": table(line("Hedef", LEVEL)),
     "limits without a label": table(limits("", "", "")),
     "Turkish limits below": table(bottom=limits("Üst", "Hedef", "Alt")),
@@ -107,6 +111,17 @@ def test_data_is_never_skipped(kind, every_way):
     values, notes = every_way(DATA_ROWS[kind], NAMES)
     assert len(values) == len(DATA) + 1
     assert "skipped" not in notes
+
+
+def test_reworked_wafers_on_either_side_are_no_limits(every_way):
+    text = table(bottom=line("RW-1", FAULT) + line("RW-2", 2 * LEVEL - FAULT))
+    assert len(every_way(text, NAMES)[0]) == len(DATA) + 2
+
+
+def test_limits_without_ids_draw_a_note_whose_advice_works(read):
+    text = table(limits(None, None, None), ids=None)
+    assert "pass --rows '^1:3'" in "".join(read(text).notes)
+    assert read(text, rows="^1:3").values.tolist() == DATA.tolist()
 
 
 def test_an_odd_id_that_is_charted_draws_a_note(every_way):

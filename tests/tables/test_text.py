@@ -178,7 +178,7 @@ def test_sensors_that_look_like_something_else_draw_a_warning(read):
     assert [note.split("like ")[1].split(";")[0] for note in notes] == [
         "an id: 'LotNo'",
         "a counter: 'k'",
-        "a label: 'ok'",
+        "a label or a switch: 'ok'",
     ]
 
 

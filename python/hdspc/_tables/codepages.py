@@ -23,6 +23,7 @@ _EVERYDAY = {
     "gb18030": ("Chinese", rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]"),
     "cp950": ("traditional Chinese", rb"[\xa1-\xc6][\x40-\x7e\xa1-\xfe]"),
     "cp932": ("Japanese", rb"[\x81-\x98][\x40-\xfc]"),
+    "euc_jp": ("Japanese from Unix", rb"[\xa1-\xa5\xb0-\xcf][\xa1-\xfe]"),
     "cp1251": ("Cyrillic", rb"(?<![A-Za-z\xc0-\xff])[\xc0-\xff]+(?![A-Za-z\xc0-\xff])"),
     "cp1252": ("Western", _ACCENTS),
     "cp1250": ("Central European", _ACCENTS),

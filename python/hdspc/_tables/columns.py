@@ -14,11 +14,11 @@ from hdspc._tables.notes import fold, show_all
 _CODE = re.compile(r"0\d+|\d{16,}|\d{2,}[Ee]\d+")
 _FRACTION = re.compile(r"[.,]\d")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
-UNIT_NOUNS = {"wafer", "waf", "run", "batch", "piece", "scribe", "substrate", "panel"}
+UNIT_NOUNS = {"wafer", "waf", "wfr", "run", "batch", "piece", "scribe", "substrate", "panel"}
 GROUP_NOUNS = {"lot", "tool", "chamber", "recipe", "eqp", "equip", "equipment", "machine", "foup"}
 GROUP_NOUNS |= {"carrier", "cassette", "product", "device", "operator", "route", "step", "stage"}
 _ID_NOUNS = {"lot", "batch", "wafer", "run", "slot", "sample", "row", "tool", "chamber", "recipe"}
-_ID_NOUNS |= {"scribe", "eqp", "foup", "carrier", "cassette"}
+_ID_NOUNS |= {"scribe", "eqp", "foup", "carrier", "cassette", "wfr", "sn"}
 _ID_ENDINGS = {"id", "no", "nr", "num", "number", "index", "key", "code", "serial", "seq"}
 _RUN_TOGETHER = re.compile(
     f"({'|'.join(_ID_NOUNS | UNIT_NOUNS | GROUP_NOUNS | {'site', 'die', 'serial', 'job'})})"

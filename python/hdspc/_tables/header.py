@@ -86,7 +86,7 @@ class Shape:
         rows = (i for i, record in enumerate(head) if self.is_data(record))
         data = next(rows, len(head) - 1)
         # Rows of numbers above the header, such as "Lot,17" or limits, begin unlike the data.
-        narrow = 2 * (len(self._numeric) + len(self._text) > 2)
+        narrow = max(2, self.numeric_extent // 2) * (len(self._numeric) + len(self._text) > 2)
         for i in itertools.chain([data], rows):
             cells = head[i].cells
             if extent(cells) > narrow and (look(cells[0]) in self._starts or i > _MOST_TITLE_ROWS):
@@ -156,7 +156,8 @@ class Shape:
     def _may_name(self, record: Record) -> bool:
         """Whether a row can be part of a header: words, or whole numbers without an id."""
         cells = [cell.strip() for cell in _cells(record, self._numeric)]
-        if record.fault or extent(record.cells) < 2 or meaning(record.cells[0]) == "summary":
+        is_summary = self._numeric[:1] != [0] and meaning(record.cells[0]) == "summary"
+        if record.fault or extent(record.cells) < 2 or is_summary:
             return False
         if not self.is_data(record):
             return any(cells)
@@ -165,7 +166,7 @@ class Shape:
     def is_units(self, record: Record) -> bool:
         """Whether a row just below the header describes the columns."""
         numbers, words = self._count(record)
-        labels = "".join(_cells(record, list(self._text))).strip()
+        labels = "".join(_cells(record, list(self._text))).strip(" -=:")
         if record.fault or words <= numbers or _DIGIT.search(labels):
             return False
         cells = [cell.strip() for cell in _cells(record, self._numeric)]
@@ -192,14 +193,18 @@ class Shape:
     def _best_header(self, data: int) -> int | None:
         """Of the rows above the data, the first that tells the most numeric columns apart.
 
-        Of equals, one that no gap or marker parts from the data is better.
+        Of equals, one that is no wider than the data is better, and then one that no gap or marker
+        parts from it.
         """
         head = self._head
+        # The rows may leave off a last column of comments.
+        width = 1 + max(len(record.cells) for record in head[data:])
 
-        def merit(i: int) -> tuple[int, bool, int]:
+        def merit(i: int) -> tuple[int, bool, bool, int]:
             names = set(map(str.strip, _cells(head[i], self._numeric))) - {""}
             joined = head[data].line - head[i].line == data - i
-            return len(names), joined and all(extent(r.cells) > 1 for r in head[i:data]), -i
+            joined = joined and all(extent(r.cells) > 1 for r in head[i:data])
+            return len(names), extent(head[i].cells) <= width, joined, -i
 
         rows = [i for i in range(data) if self._is_wide(head[i]) and not self.is_data(head[i])]
         rows = [i for i in rows if len(head[i].cells) > self._numeric[-1] or i == data - 1]

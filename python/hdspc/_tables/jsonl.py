@@ -9,6 +9,7 @@ from typing import Any
 from hdspc._errors import InputError
 from hdspc._tables import limits
 from hdspc._tables.cells import Absent, Typed
+from hdspc._tables.labels import look
 from hdspc._tables.lines import Line, Lines
 from hdspc._tables.notes import fold, show, show_all
 from hdspc._tables.source import SAMPLE_ROWS, Block, Record, Request, Source, in_blocks
@@ -28,6 +29,7 @@ _START = re.compile(r"""\s*(?:\{\s*["'}]|\[\s*[{\[]|[\[{]\s*$)""")
 _DOCUMENT = re.compile(r"\s*(?:\[|\{\s*$|\{.*[\[{]\s*$)")
 _NUMBER_CELL = re.compile(r"(?:^|[\s,;|\"])(?:[-+]?\.?\d|nan)", re.I)
 _NEXT_VALUE = re.compile(r"[^\s,]")
+_NAMING_KEYS = {"name", "tag", "key", "sensor", "parameter", "param", "channel", "site"}
 _MOST_DEPTH = 20
 
 
@@ -49,6 +51,8 @@ class JsonLines(Source):
 
     def __init__(self, lines: Lines, request: Request) -> None:
         self._request, self._live = request, lines.live
+        while self._skips(lines.peek(1)[0]):
+            next(lines)
         start = lines.peek(1 if request.live else 2)
         alone = len(start) == 1 and not request.live
         if _DOCUMENT.match(start[0].text) or (alone and isinstance(_parse(start[0]), _Pairs)):
@@ -85,13 +89,16 @@ class JsonLines(Source):
             request.notes.add(f"flattened nested values into columns: {show_all(nested)}")
         self.sample = [r.cells for r in itertools.starmap(self._record, self._first) if not r.fault]
 
+    def _skips(self, line: Line) -> bool:
+        if is_comment := line.text.lstrip().startswith(("#", "//", "```")):
+            place = self._request.place("line", line.number)
+            sentence = f"skipped {place} as a comment row: {show(line.text)}"
+            self._request.notes.add(sentence, kind="comment", item=place)
+        return is_comment
+
     def _lines(self, lines: Lines) -> Iterator[_Item]:
         for line in lines:
-            if line.text.lstrip().startswith(("#", "//")):
-                place = self._request.place("line", line.number)
-                sentence = f"skipped {place} as a comment row: {show(line.text)}"
-                self._request.notes.add(sentence, kind="comment", item=place)
-            elif line.fault or line.text.strip():
+            if line.fault or (line.text.strip() and not self._skips(line)):
                 yield line.number, _parse(line)
 
     def _document(self, lines: Lines) -> list[_Pairs | str]:
@@ -100,7 +107,7 @@ class JsonLines(Source):
         for line in lines:
             if line.fault:
                 raise InputError(f"line {line.number} {line.fault}")
-            texts.append(line.text)
+            texts.append("" if self._skips(line) else line.text)
             if (size := size + len(line.text)) > limits.JSON_CHARACTERS:
                 raise InputError(
                     f"the JSON text is longer than {limits.JSON_CHARACTERS >> 20} MiB, which is "
@@ -118,31 +125,43 @@ class JsonLines(Source):
             raise InputError(f"the JSON text is damaged or cut short{place}") from None
         if len(values) == 1 and text.startswith("{"):
             values = self._unwrapped(values[0])
+        elif values and all(type(row) is list for row in values):
+            values = _named(values[0], values[1:]) or values
         wrong = 'is not a JSON object; write each row as {"sensor": 1.5, ...}'
         return [value if isinstance(value, _Pairs) else wrong for value in values]
 
     def _unwrapped(self, whole: _Pairs) -> list[Any]:
-        """The rows of a lone object that holds a list of them, or the columns of a table."""
+        """The rows of a lone object, in the forms that web services and pandas write."""
         headings = set(map(fold, self._request.headings))
         if headings and headings <= {fold(key) for key, _ in _flat(whole)}:
             return [whole]
-        lists = [(k, v) for k, v in whole if type(v) is list and v and isinstance(v[0], _Pairs)]
-        if len(lists) == 1:
-            if others := [key for key, _ in whole if key != lists[0][0]]:
-                self._request.notes.add(
-                    f"read the rows in {show(lists[0][0])}, and left out {show_all(others)}"
-                )
-            return list(lists[0][1])
+        for level in whole, [pair for _, v in whole if isinstance(v, _Pairs) for pair in v]:
+            parts = dict(level)
+            found = {k: v for k, v in level if type(v) is list and v and isinstance(v[0], _Pairs)}
+            if rows := _named(parts.get("columns"), parts.get("data")):
+                found = {"data": rows}
+            if len(found) == 1:
+                [(name, rows)] = found.items()
+                keys = dict.fromkeys(key for key, _ in (*whole, *level))
+                if others := [key for key in keys if key not in (name, "columns")]:
+                    self._request.notes.add(
+                        f"read the rows in {show(name)}, and left out {show_all(others)}"
+                    )
+                return rows
         columns = [
             [v for _, v in value] if isinstance(value, _Pairs) else value
             for _, value in whole
             if type(value) is list
             or (isinstance(value, _Pairs) and all(key.isdecimal() for key, _ in value))
         ]
-        if len(columns) < len(whole) or len(set(map(len, columns))) != 1:
-            return [whole]
-        keys = [key for key, _ in whole]
-        return [_Pairs(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+        if len(columns) == len(whole) and len(set(map(len, columns))) == 1:
+            return _named([key for key, _ in whole], list(map(list, zip(*columns, strict=True))))
+        # Objects with the same keys, under names such as W01.
+        keyed = [(k, v) for k, v in whole if isinstance(v, _Pairs) and look(k).digits]
+        if len(keyed) == len(whole) > 2 and len({frozenset(dict(v)) for _, v in keyed}) == 1:
+            self._request.notes.add(f"read each key as a row: {show_all(dict(keyed))}")
+            return [_Pairs([("key", key), *value]) for key, value in keyed]
+        return [whole]
 
     def blocks(self, numbers: list[int], texts: list[int]) -> Generator[Block, None, None]:
         items = itertools.chain(self._first, self._items)
@@ -168,6 +187,25 @@ class JsonLines(Source):
         return Record(number, cells)
 
 
+def _named(names: Any, rows: Any) -> list[Any]:
+    """Lists of cells as objects; none unless each has a cell for every name."""
+    if type(names) is not list or type(rows) is not list or any(type(n) is not str for n in names):
+        return []
+    fit = all(type(row) is list and len(row) == len(names) for row in rows)
+    return [_Pairs(zip(names, row, strict=True)) for row in rows] if fit else []
+
+
+def _items(values: list[Any]) -> list[tuple[str, Any]]:
+    """The items of a list by number, or by name if they have one, as their order may change."""
+    objects = [dict(value) for value in values if isinstance(value, _Pairs)]
+    for key in (key for key in objects[0] if fold(key) in _NAMING_KEYS) if objects else ():
+        names = [name for item in objects if isinstance(name := item.get(key), str)]
+        if len(set(names)) == len(values):
+            rest = (_Pairs(pair for pair in value if pair[0] != key) for value in values)
+            return list(zip(names, rest, strict=True))
+    return [(str(i), value) for i, value in enumerate(values)]
+
+
 def _is_listed(key: str) -> bool:
     """Whether a key is that of an item of a list, which may be shorter in some rows."""
     return any(map(str.isdecimal, key.split(".")[1:])) and not key[0].isdecimal()
@@ -183,9 +221,7 @@ def _flat(pairs: list[tuple[str, Any]], prefix: str = "", depth: int = 0) -> lis
         elif not value or depth == _MOST_DEPTH:
             flat.append((prefix + key, "..." if value else ""))
         else:
-            inner = (
-                value if isinstance(value, _Pairs) else [(str(i), v) for i, v in enumerate(value)]
-            )
+            inner = value if isinstance(value, _Pairs) else _items(value)
             flat += _flat(inner, f"{prefix}{key}.", depth + 1)
     return flat
 
@@ -201,7 +237,7 @@ def _parse(line: Line) -> _Pairs | str:
     if line.fault:
         return line.fault
     try:
-        value = _DECODER.decode(line.text)
+        value = _DECODER.decode(line.text.rstrip(" ,"))
         _check_text(line.text, value)
     except (ValueError, RecursionError):
         value = None

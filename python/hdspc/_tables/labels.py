@@ -47,6 +47,8 @@ _KNOWN = {*_KIND_OF[True], *_KIND_OF[False], *_FILLERS.split()}
 _WORD = re.compile(r"[^\W\d_]+")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _MASK = str.maketrans(string.digits + string.ascii_letters, "9" * 10 + "a" * 52)
+_DIGITS = re.compile(r"\d+")
+PERCENTILE = re.compile(r"Q[13]|P(?:0?[15]|10|25|50|75|9[059])", re.I)
 _NUMBER_OR_TIME = re.compile(r"[-+]?[.,]?9[-+9.,:/ ]*(?:a[-+]?9+)?")
 
 
@@ -63,6 +65,11 @@ def masks(cells: Sequence[str]) -> list[str]:
     """The cells with 9 for each digit and "a" for each letter, so that few of them differ."""
     masked = "\0".join(cells).translate(_MASK).split("\0")
     return masked if len(masked) == len(cells) else [cell.translate(_MASK) for cell in cells]
+
+
+def stem(cell: str) -> str:
+    """What the ids of one series, such as W9 and W10, share."""
+    return _DIGITS.sub("9", cell.strip())
 
 
 def look(cell: str) -> Look:
@@ -94,6 +101,22 @@ def meaning(label: str, weak: bool = False) -> str | None:
         return None
     tables = [_KIND_OF[True], _KIND_OF[False]][: 1 + weak]
     return next((table[word] for table in tables for word in words if word in table), None)
+
+
+class Series:
+    """The stem that most ids of a column share, if they do. It tells "3SIGMA" from "W01"."""
+
+    def __init__(self, column: Sequence[str]) -> None:
+        numbered = [cell.strip() for cell in column if look(cell).digits]
+        [(self.stem, n)] = Counter(map(stem, numbered)).most_common(1) or [("", 0)]
+        own = [cell for cell in numbered if stem(cell) == self.stem]
+        self._masks = set(masks(own)) if n >= 3 and 3 * n >= 2 * len(numbered) else set()
+
+    def excludes(self, cell: str) -> bool:
+        """The next lot may have other letters, but has them in the same places."""
+        if not self._masks or stem(cell) == self.stem or not look(cell).letters:
+            return False
+        return masks([cell.strip()])[0] not in self._masks or bool(PERCENTILE.fullmatch(cell))
 
 
 def usual_looks(column: Sequence[str]) -> set[Look]:

@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterable, Iterator
 from hdspc._errors import InputError
 from hdspc._tables import limits
 from hdspc._tables.advice import advise
+from hdspc._tables.cells import Kind
 from hdspc._tables.columns import is_comment
 from hdspc._tables.header import Shape, extent
 from hdspc._tables.notes import fold, show_all, show_row
@@ -25,6 +26,8 @@ def is_blank(record: Record) -> bool:
 
 class Grid(Source):
     """A source whose header has to be found among its first rows."""
+
+    _remarks_at: int | None = None
 
     def lay_out(self, head: list[Record], request: Request) -> list[Record]:
         """Set the names and the sample from the first records; return those after the header."""
@@ -72,6 +75,8 @@ class Grid(Source):
             if fold(name) in needed or not (is_comment(name) or usual < self.least):
                 break
             self.least -= 1
+        if all(map(is_comment, self.names[shape.numeric_extent :])):
+            self._remarks_at = shape.numeric_extent if shape.numeric_extent <= named else None
         for name in self.names[max(self.least, min(widths, default=named)) : named]:
             self._request.notes.add_column(
                 "rows stop short of column {}, which is left empty", name
@@ -83,7 +88,12 @@ class Grid(Source):
         if reason := self._why_not_data(record):
             self._note_skipped(record, reason)
             return None
-        return self._fit(record)
+        fitted = self._fit(record)
+        if not fitted.fault and any(map(str.strip, rest := record.cells[len(self.names) :])):
+            place = self._request.place(self.unit, record.line)
+            sentence = f"left out the words past the last column in {place}: {show_row(rest)}"
+            self._request.notes.add(sentence, kind="remark", item=place)
+        return fitted
 
     def _why_not_data(self, record: Record) -> str | None:
         if record.fault:
@@ -99,7 +109,7 @@ class Grid(Source):
         cells, width = record.cells, len(self.names)
         if record.fault or len(cells) == width:
             return record
-        if extent(cells) > width:
+        if extent(cells) > width and not self._ends_in_remark(record):
             cure = "mend it, or check --delimiter and --header"
         elif len(cells) < self.least and not self._request.options.short_rows:
             cure = f"if the rest of such a row is missing, {advise(short_rows=True)}"
@@ -107,6 +117,13 @@ class Grid(Source):
             return record._replace(cells=cells[:width] + [""] * (width - len(cells)))
         has = f"has {len(cells):,} cells where the table has {width:,}"
         return record._replace(fault=f"{has}: {show_row(cells)}; {cure}")
+
+    def _ends_in_remark(self, record: Record) -> bool:
+        """Whether a row is too long only by words after its readings."""
+        at, cells = self._remarks_at, record.cells
+        if at is None or self._request.cells.kind(cells[at]) is not Kind.TEXT:
+            return False
+        return not any(map(self._request.cells.is_numeric, cells[at:]))
 
     def _note_skipped(self, record: Record, what: str) -> None:
         place, text = self._request.place(self.unit, record.line), show_row(record.cells)

@@ -15,6 +15,9 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MONTH = re.compile(f"({'|'.join(_MONTHS)})[a-z]*", re.I)
 _DATE = re.compile(r"(\d{1,4})[-/. 年]+(\d{1,2})[-/., 月]+(\d{1,4})(?![\d:])")
 _CLOCK = re.compile(r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))?\s?([ap]m)?", re.I)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.I)
+_YEAR_LAST = re.compile(r"^(\d+ +\d+) ([\d:]+)(?: [A-Z]+)? (\d{4})$")
+_COMPACT = re.compile(r"(20\d\d)([01]\d)([0-3]\d)(?:[-T_ ]?(\d\d)(\d\d)(\d\d)?)?(?:\.\d+)?Z?")
 _COLUMNS_SEARCHED = 12
 _PIPE_ROWS = 10
 _MOSTLY = 0.9
@@ -23,6 +26,10 @@ _MOSTLY = 0.9
 def _moment(text: str) -> tuple[tuple[int, ...], tuple[float, ...]]:
     """The three numbers of a date as they are written, and the time of day; either may lack."""
     text = _MONTH.sub(lambda month: str(_MONTHS.index(month[1].lower()) + 1), text[:80]).strip()
+    if compact := _COMPACT.fullmatch(text):
+        numbers = tuple(map(int, compact.groups("0")))
+        return numbers[:3], numbers[3:]
+    text = _YEAR_LAST.sub(r"\3 \1 \2", _WEEKDAY.sub("", text))
     date = _DATE.match(text)
     clock = _CLOCK.search(text, date.end()) if date else ":" in text and _CLOCK.match(text)
     day = tuple(map(int, date.groups())) if date else ()
@@ -58,6 +65,8 @@ class Clock:
         named = [j for j, name in enumerate(names) if is_named_as_time(name)]
         dates = [j for j, (day, _) in enumerate(moments) if day]
         clocks = [j for j, (day, clock) in enumerate(moments) if clock and not day]
+        # A lot may be numbered like a date.
+        dates.sort(key=lambda j: not (moments[j][1] or j in named))
         self.columns = dates[:1] + clocks[:1] or named[:1]
         self._name = show(names[self.columns[0]] or "the time") if self.columns else ""
         self.first: list[str] = []

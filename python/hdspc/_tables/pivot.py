@@ -10,7 +10,13 @@ import numpy as np
 
 from hdspc._errors import InputError
 from hdspc._tables import limits
-from hdspc._tables.columns import Names, is_named_as_id, is_surely_sensor, matching
+from hdspc._tables.columns import (
+    Names,
+    is_named_as_id,
+    is_named_as_time,
+    is_surely_sensor,
+    matching,
+)
 from hdspc._tables.convert import Fault, Part
 from hdspc._tables.files import Files
 from hdspc._tables.notes import fold, show, show_all
@@ -52,6 +58,7 @@ class Pivot:
             for j in unused
             if is_surely_sensor([row[j] for row in files.sample], self._request.cells)
             and not is_named_as_id(files.names.all[j])
+            and not is_named_as_time(files.names.all[j])
         ]
         if unused:
             self._request.notes.add(

@@ -56,6 +56,7 @@ class Ids:
         """Find the keys: the columns that tell the most rows apart."""
         cells = [[row[k].strip() for row in rows] for k in range(len(self.columns))]
         self.usual = list(map(labels.usual_looks, cells))
+        self.series = list(map(labels.Series, cells))
         self._repeats = Counter(itertools.chain(*cells))
         self.rows_learned = len(rows)
         numbered = {k for k in self._eligible if any(seen.digits for seen in self.usual[k])}
@@ -70,10 +71,13 @@ class Ids:
         self.keys = [k for k in able if 2 * distinct[k] >= max(distinct.values())]
         self.numbered = any(k in numbered for k in self.keys if k or self.first_is_id)
 
+    def _unlike(self, k: int, cell: str) -> bool:
+        return look(cell) not in self.usual[k] or (k in self.keys and self.series[k].excludes(cell))
+
     def odd(self, cells: Sequence[str]) -> bool:
         """Whether a row's labels are unlike those of data."""
         return (
-            any(look(cells[k]) not in self.usual[k] for k in self.keys)
+            any(self._unlike(k, cells[k]) for k in self.keys)
             or self.word(cells) is not None
             or (look(cells[0]).signed and bool(self.strange(cells[:1])))
         )
@@ -93,7 +97,7 @@ class Ids:
         return [
             cell.strip()
             for k, cell in enumerate(cells)
-            if look(cell) not in self.usual[k]
+            if self._unlike(k, cell)
             and (kind := self._kind(cell)) is not Kind.MISSING
             and (kind is Kind.TEXT or k or self.first_is_id)
         ]
@@ -132,6 +136,7 @@ class Screen:
         self._history = evidence.History(_ROWS_WEIGHED)
         self._live, self._too_late = request.live, False
         self._verdicts: dict[int, str | None] = {}
+        self._limit_labels: set[str] = set()
         self._seen = 0
         self._charted: Counter[tuple[int, Look]] = Counter()
         self._doubted: set[str] = set()
@@ -255,6 +260,8 @@ class Screen:
             return None
         if word or row.faulty:
             return word
+        if row.label in self._limit_labels:
+            return "limit"
         suspect = row.odd and (bool(row.label) or self._ids.numbered)
         return "summary" if self._history.is_summary(row.values, suspect) else None
 
@@ -269,6 +276,9 @@ class Screen:
         kinds = [self._kind_of(row) for row in run]
         known = [kind in ("limit", "summary") for kind in kinds]
         values = np.array([row.values for row in run])
+        # RW1 and RW2 are wafers, even if one is high and the other low.
+        stems = [labels.stem(row.label) for row in run]
+        values[["9" in stem and stems.count(stem) > 1 for stem in stems]] = np.nan
         if at:
             found = evidence.closing_rows(values, known, self._history.recent())
         else:
@@ -279,6 +289,7 @@ class Screen:
                 kinds[k] = kinds[k] or ("units" if row.faulty and not row.readings else None)
         for k, kind in enumerate(kinds):
             self._verdicts[at + k] = kind or (("limit", "summary")[at > 0] if k in found else None)
+        self._limit_labels.update(run[k].label for k in found if run[k].label and not at)
 
     def _note(self, row: _Row, kind: str) -> None:
         label = row.label or next((cell.strip() for cell in row.labels if meaning(cell)), "")
@@ -312,3 +323,4 @@ class Screen:
             self._charted[k, seen] += 1
             if self._charted[k, seen] == _ROWS_TO_BECOME_USUAL:
                 ids.usual[k].add(seen)
+                ids.series[k] = labels.Series([])

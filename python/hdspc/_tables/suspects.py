@@ -17,17 +17,24 @@ from hdspc._tables.columns import (
     is_named_as_time,
     words_of,
 )
-from hdspc._tables.labels import NUMBER, look
+from hdspc._tables.labels import NUMBER, look, meaning
 from hdspc._tables.notes import Notes, fold, show, show_all
 from hdspc._tables.options import ReadOptions
 from hdspc._tables.results import Batch
 
 _LABEL_WORDS = {"label", "class", "target", "pass", "fail", "status", "result", "fault", "validity"}
+_LABEL_WORDS |= {"bin", "hbin", "sbin"}
+_VALUE_WORDS = {"value", "val", "reading", "result", "measurement", "measured", "meas", "data"}
+# Of a column of whole numbers, as in OPERID, LOTNAME and Losnummer, but not in HUMID.
+_ID_ENDING = re.compile(
+    r"(?:\w\w[^aeiou](?<!hum|val|sol|rap|.ac|.[bg]r)id|name|nummer|号|號|번호)$"
+)
 _TAG_WORDS = {"parameter", "param", "tag", "tagname", "varname", "variable", "sensor", "signal"}
-_TAG_WORDS |= {"channel", "item", "test", "var"}
+_TAG_WORDS |= {"channel", "item", "test", "var", "field", "metric", "characteristic"}
 _SITE_WORDS = {"site", "point", "die", "position", "location", "zone", "x", "y"}
 _CODE = re.compile(r"-?9{3,}(\.9*)?|-99(\.9*)?|-999\.25|-?3276[78]|6553[56]|-?214748364[78]")
 _OF_A_SAMPLE = TIME_WORDS | {"sample", "row", "index", "seq", "sec", "second", "seconds", "t"}
+_SWITCH = "a label or a switch"
 _NAMES_ADVISED = 20
 _ROWS_JUDGED, _COLUMNS_SEARCHED = 2000, 20
 
@@ -40,10 +47,34 @@ def note_history(
     if not (
         options.pivot
         or _note_long(table, sensors, notes)
-        or (not options.transpose and _note_transposed(table, notes))
+        or (not options.transpose and note_transposed(table, notes))
         or note_traces(table, sensors, key, options, notes)
     ):
         _note_false_sensors(sensors, table.values, notes)
+        _note_limits(table, notes)
+    from_rows = sensors if options.transpose or options.pivot else ()
+    if words := [name for name in from_rows if meaning(name) == "summary"]:
+        notes.add(
+            f"read as a sensor, but looks like a summary of the others: {show_all(words)}",
+            "if it is one, leave it out with --ignore",
+        )
+
+
+def _note_limits(table: Batch, notes: Notes) -> None:
+    """Warn of limits that no label gives away: rows at one end that enclose all the others."""
+    for step in (1, -1) if len(table.rows) >= 12 else ():
+        values, rows = table.values[::step][:_ROWS_JUDGED, :200], table.rows[::step]
+        low, high = np.fmin.reduce(values[4:]), np.fmax.reduce(values[4:])
+        with np.errstate(all="ignore"):
+            varies, margin = high > low, 0.1 * (high - low)
+            sides = [values[:4] > high + margin, values[:4] < low - margin]
+        found = [np.flatnonzero(side.sum(axis=1) >= 0.75 * varies.sum()) for side in sides]
+        if varies.sum() >= 2 and all(map(len, found)):
+            first, last = sorted([rows[0], rows[np.concatenate(found).max()]])
+            notes.add(
+                f"rows {first} to {last} lie above and below all the others, as limits do",
+                f"if they are no data, {advise(rows=f'^{first}:{last}')}",
+            )
 
 
 def _is_tag(name: str) -> bool:
@@ -52,8 +83,9 @@ def _is_tag(name: str) -> bool:
 
 
 def _note_long(table: Batch, sensors: Sequence[str], notes: Notes) -> bool:
-    tags = [name for name in table.ids if _is_tag(name)]
-    values = [name for name in sensors if fold(name).endswith(("value", "reading"))]
+    tags = [name for name in table.ids if _is_tag(name) or fold(name) == "name"]
+    values = [name for name in sensors if _VALUE_WORDS.intersection(words_of(name)[-1:])]
+    values = values or [name for name in sensors if fold(name).endswith("value")]
     if not tags or not values or len(set(table.ids[tags[0]])) == len(table.rows):
         return False
     others = [name for name in table.ids if name != tags[0] and any(table.ids[name])]
@@ -88,7 +120,7 @@ def _rows_differ_in_level(values: Floats) -> bool:
         return bool(between > max(5 * np.median(high - low), 0.3 * np.median(np.abs(level))))
 
 
-def _note_transposed(table: Batch, notes: Notes) -> bool:
+def note_transposed(table: Batch, notes: Notes) -> bool:
     values = table.values[:_ROWS_JUDGED, :200]
     name, labels = next(iter(table.ids.items()), ("", []))
     if min(values.shape) < 3 or (not labels and len(table.values) > table.values.shape[1]):
@@ -98,7 +130,7 @@ def _note_transposed(table: Batch, notes: Notes) -> bool:
     if _is_tag(name):
         if _rows_differ_in_level(values.T):
             return False
-    elif is_named_as_id(name) or not _rows_differ_in_level(values):
+    elif (is_named_as_id(name) and look(labels[0]).digits) or not _rows_differ_in_level(values):
         return False
     notes.add(
         "each row looks like a sensor, and each column like a wafer",
@@ -116,7 +148,10 @@ def _note_false_sensors(sensors: Sequence[str], values: Floats, notes: Notes) ->
     for what, names in suspects.items():
         notes.add(
             f"read as a sensor, but looks like {what}: {show_all(names)}",
-            f"if it is one, {advise(ids=names[:_NAMES_ADVISED])}",
+            # Valves are on or off too, so this is no advice for `hdspc inspect` to follow.
+            "if it is one, name it with --id"
+            if what == _SWITCH
+            else f"if it is one, {advise(ids=names[:_NAMES_ADVISED])}",
         )
 
 
@@ -132,17 +167,23 @@ def _resemblance(name: str, column: Floats, whole: bool) -> str | None:
         return None
     rises = len(known) >= 5 and bool((known[1:] >= known[:-1]).all()) and known[-1] > known[0]
     # The time of a trace begins anew with each wafer.
-    if timed and (rises or (len(known) >= 20 and (known[1:] > known[:-1]).mean() > 0.9)):
+    falls = len(known) >= 5 and bool((known[1:] < known[:-1]).all())
+    if timed and (rises or falls or (len(known) >= 20 and (known[1:] > known[:-1]).mean() > 0.9)):
         return "a time"
     if not whole:
         return None
     if not timed and (is_named_as_id(name) or fold(name) in GROUP_NOUNS | UNIT_NOUNS):
         return "an id"
+    if _ID_ENDING.search(fold(name)):
+        return "an id"
     distinct = len(np.unique(known))
     if rises and (2 * distinct > len(known) >= 8 or known[-1] == known[0] + len(known) - 1):
         return "a counter"
-    is_flag = len(known) >= 20 and distinct == 2 and np.abs(known).max() == 1
-    return "a label" if is_flag or (distinct <= 25 and _LABEL_WORDS.intersection(words)) else None
+    if rises and distinct > 2 and known[0] >= 100_000:
+        return "an id"
+    if distinct <= 25 and _LABEL_WORDS.intersection(words):
+        return "a label"
+    return _SWITCH if len(known) >= 20 and distinct == 2 and np.abs(known).max() == 1 else None
 
 
 def note_codes(sensors: Sequence[str], values: Floats, notes: Notes) -> None:

@@ -140,13 +140,16 @@ def _read_wide(files: Files) -> tuple[Batch, list[str]]:
         target = values[:, position[j], None]
         problems |= _read_late(texts.pop(j), target, names.all[j], parts, request)
     sensor_names = [names.all[j] for j in sensors]
+    id_columns = {names.all[j]: [cell.strip() for cell in column] for j, column in texts.items()}
+    batch, turned = Batch(values, id_columns, rows), Notes()
+    if problems and not options.transpose and suspects.note_transposed(batch, turned):
+        raise InputError(f"{next(iter(turned))}; otherwise, {next(iter(problems.values()))}")
     _refuse(problems, sensor_names)
 
     for j in sorted(names.repeated().intersection(texts)):
         if names.all[j] != names.given[j]:
             request.notes.add_column("numbered a repeated column as {}", names.all[j])
-    id_columns = {names.all[j]: [cell.strip() for cell in column] for j, column in texts.items()}
-    return Batch(values, id_columns, rows), sensor_names
+    return batch, sensor_names
 
 
 def _read_late(
@@ -183,7 +186,11 @@ def _find_sensors(files: Files, texts: dict[int, list[str]], ids: set[int]) -> l
         unnamed, empty = not names.given[j], not any(map(str.strip, column))
         if unnamed and empty:
             del texts[j]
-        elif empty and (columns.is_comment(names.given[j]) or j >= files.least):
+        elif empty and (
+            columns.is_comment(names.given[j])
+            or columns.is_named_as_id(names.given[j])
+            or j >= files.least
+        ):
             continue
         elif not (unnamed and names.has_header) and columns.is_sensor(column, cells):
             sensors.append(j)
