@@ -70,7 +70,7 @@ def test_the_demo_finds_its_fault_and_its_files_give_the_same_alarms(cli):
     assert len(planted) == 5
     assert planted <= set(re.findall(r"\w+ \([-+]", found[1]))
 
-    cli("fit history.csv -o m --detect shift,drift,spike")
-    alarms = [row["wafer"] for row in cli("monitor m new.csv").rows if row["alarm"] == "1"]
-    assert f"{len(alarms)} alarms" in out
-    assert f"First alarm {alarms[0]}" in out
+    cli("fit history.csv -o m --auto")
+    rows = cli("monitor m new.csv").rows
+    assert f"{sum(row['ok'] == '1' for row in rows)} wafers ok" in out
+    assert re.findall(r"found at (\w+)", out) == [r["wafer"] for r in rows if r["alarm"] == "1"]

@@ -1,4 +1,5 @@
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -15,7 +16,7 @@ def test_the_model_is_that_of_the_python_api(cli, line):
     assert chart.columns == tuple(line.names)
     assert chart.phase1.ids[:2] == ("w1", "w2")
     np.testing.assert_array_equal(chart.score_many(line.new), line.chart().score_many(line.new))
-    assert as_flags(str(chart)) in result.out
+    assert set(as_flags(str(chart)).splitlines()) < set(result.out.splitlines())
     assert cli("info fitted").out == result.out
 
 
@@ -89,7 +90,7 @@ def test_a_headerless_pipe_gives_numbered_sensors(cli, line):
     np.savetxt(text, line.history)
     cli("fit - -o bare --rows 3:", stdin=text.getvalue())
     chart = hdspc.load("bare")
-    assert (chart.columns, chart.phase1.ids[0]) == (tuple(range(8)), "3")
+    assert (chart.columns, chart.phase1.ids[0]) == (tuple(range(8)), "row 3")
 
 
 def test_the_model_remembers_how_to_read(cli, line):
@@ -100,12 +101,37 @@ def test_the_model_remembers_how_to_read(cli, line):
     assert cli("monitor a new.csv").out != cli("monitor m new.csv").out
 
 
+def test_full_info_is_in_real_units(cli, line):
+    values = np.random.default_rng(0).standard_normal((400, 8))
+    values[:, 0], values[:, 1] = 900 + 6 * values[:, 0], 50 * np.exp(values[:, 1])
+    line.write("history.csv", values)
+    cli("fit history.csv -o a")
+    out = cli("info a --full").out.replace(",", "")
+    pattern = r"  s{}: (\S+) usually (\S+) to (\S+); alarms alone .*?above (\S+) "
+    centre, low, high, limit = map(float, re.search(pattern.format(0), out).groups())
+    assert (centre, low, high) == pytest.approx((900, 882, 918), abs=2.5)
+    usual = np.median(values, axis=0)
+    z = [hdspc.load("a").score_one([limit + step, *usual[1:]]) for step in (-8, 8)]
+    assert z[0] < hdspc.load("a").threshold < z[1]
+    assert "s1" in hdspc.load("a").phase1.transformed
+    assert float(re.search(pattern.format(1), out)[1]) == pytest.approx(50, rel=0.2)
+
+
+def test_the_terms_of_the_limit_come_last_and_advice_is_for_a_shell(cli, line):
+    walk = np.random.default_rng(0).standard_normal((200, 8)).cumsum(axis=0)
+    line.write("history.csv", walk)
+    out = cli("fit history.csv -o a --id wafer").out
+    headings = re.findall(r"(?m)^  (\w+)", out)
+    assert (headings[0], headings[-1]) == ("Warning", "Distribution")
+    assert "Reading" in headings
+
+
 def test_full_info_lists_sensors_and_outliers(cli, line):
     line.history[:, 7], line.history[9] = 1.5, line.history[9] + 9
     line.write("history.csv", line.history, names=[*line.names[:7], "valve\x1b[2J"])
     cli("fit history.csv -o a")
     out = cli("info a --full").out
-    assert f"  s0: mean {hdspc.load('a').mean[0]:.9g}" in out
+    assert "  s0: " in out
     assert "  valve\\x1b[2J: set aside" in out
     assert "Outliers of the history\n  w10 (z = " in out
 

@@ -12,16 +12,26 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout, suppress
 
 import hdspc
-from hdspc._cli import arl, demo, fit, info, monitor, paths, signals
+from hdspc._cli import arl, demo, fit, info, inspect, monitor, paths, reset, signals
 from hdspc._cli.console import say, show
+from hdspc._words import as_flags
 
-_COMMANDS = {"demo": demo, "fit": fit, "monitor": monitor, "info": info, "arl": arl}
+_COMMANDS = {
+    "demo": demo,
+    "inspect": inspect,
+    "fit": fit,
+    "monitor": monitor,
+    "reset": reset,
+    "info": info,
+    "arl": arl,
+}
 _BAD_INPUT, _BUG, _CLOSED_PIPE = 2, 70, 141
 
 _OVERVIEW = """\
 examples:
   hdspc demo
-  hdspc fit history.csv -o etch.hdspc
+  hdspc inspect history.csv
+  hdspc fit history.csv -o etch.hdspc --auto
   hdspc monitor etch.hdspc today.csv -o scores.csv --report report.html
 
 'hdspc COMMAND --help' describes a command. The exit status is 0 when done,
@@ -92,7 +102,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"hdspc: stopped by {stop.signal.name}")
         return 128 + stop.signal
     except (hdspc.InputError, ImportError) as error:
-        say(f"hdspc: error: {error}")
+        say(f"hdspc: error: {as_flags(str(error))}")
         return _BAD_INPUT
     except OSError as error:
         if paths.is_closed_pipe(error):

@@ -3,13 +3,14 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Self
 
 from hdspc._cli.console import say
 from hdspc._cli.paths import is_closed_pipe
 
 _LEAST_SECONDS, _MOST_SECONDS = 2.0, 60.0
+_TICK_SECONDS = 0.5
 
 
 def _rest(seconds_to_save: float) -> float:
@@ -20,14 +21,15 @@ def _rest(seconds_to_save: float) -> float:
 class Checkpoints:
     """In a ``with`` statement, calls `save` soon after each change, and at the end.
 
-    A thread does so while the pipe is quiet, since Windows cannot wait for a pipe with a time
-    limit. Once a change has failed half way, nothing more is saved.
+    `save` says whether there was anything to save. A thread calls it while the pipe is quiet, since
+    Windows cannot wait for a pipe with a time limit. That thread also calls `tick` at a steady
+    pace, as a change. Once a change has failed half way, nothing more is saved.
     """
 
-    def __init__(self, save: Callable[[], None]) -> None:
-        self._whole = True
-        self._save = save
-        self._changed = self._failing = False
+    def __init__(self, save: Callable[[], bool], tick: Callable[[], None]) -> None:
+        self._save, self._tick = save, tick
+        self._whole, self._failing = True, False
+        self._failure: BaseException | None = None
         self._due = time.monotonic() + _rest(0)
         self._turn, self._ended = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
@@ -46,27 +48,31 @@ class Checkpoints:
     def change(self) -> Iterator[None]:
         """Around the scoring of a row and the writing of its answer."""
         with self._turn:
-            self._whole = False
+            if self._failure is not None:
+                raise self._failure
             try:
                 yield
-            except OSError as error:
-                self._whole = is_closed_pipe(error)  # answered, though nobody listens any more
+            except BaseException as error:
+                self._failure = error
+                # A row that was answered counts, though nobody listens any more.
+                self._whole = isinstance(error, OSError) and is_closed_pipe(error)
                 raise
-            self._whole = self._changed = True
             self._save_if_due()
 
     def _watch(self) -> None:
-        while not self._ended.wait(_LEAST_SECONDS / 4):
-            with self._turn:
-                self._save_if_due()
+        with suppress(BaseException):  # it is raised again at the next change
+            while not self._ended.wait(_TICK_SECONDS):
+                with self.change():
+                    self._tick()
 
     def _save_if_due(self) -> None:
         start = time.monotonic()
-        if not (self._whole and self._changed and start >= self._due):
+        if start < self._due:
             return
         try:
-            self._save()
-            self._changed = self._failing = False
+            if not self._save():
+                return
+            self._failing = False
         except OSError as error:
             if not self._failing:
                 say(f"warning: the model was not saved ({error.strerror}); trying again")

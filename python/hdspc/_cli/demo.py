@@ -69,19 +69,14 @@ def _csv(line: _Line, cut: slice) -> str:
     return "".join(",".join(cells) + "\n" for cells in table)
 
 
-def _findings(chart: Chart, run: Run, wafers: Sequence[str]) -> Iterator[str]:
-    alarms = np.flatnonzero(run.alarm).tolist()
-    yield f"Monitored   {len(run)} new wafers: {count(len(alarms), 'alarm')}"
-    if not alarms:
-        return
-    first, change = alarms[0], chart.diagnose()
-    top = run.explanations[first]
-    fired = " and ".join(name for name, where in run.fired.items() if where[first])
-    yield f"Alarms      {some([wafers[i] for i in alarms])}"
-    yield f"First alarm {wafers[first]}, by {fired}: z = {run.z[first]:.1f} > {chart.threshold:.1f}"
-    yield f"            {some(signed(top.sensors[:3], top.deviations))}"
-    yield f"Diagnosis   the change began at {wafers[change.onset]}, in these sensors:"
-    yield f"            {some(sorted(signed(change.sensors, change.shifts))) or 'none stands out'}"
+def _findings(run: Run, wafers: Sequence[str]) -> Iterator[str]:
+    events, ok = count(len(run.events), "event"), int(run.ok.sum())
+    yield f"Monitored   {len(run)} new wafers: {events}, and {ok} wafers ok"
+    for event in run.events:
+        state = "still open" if event.end is None else f"over at {wafers[event.end]}"
+        yield f"Event {event.number + 1:<5} {event.cause}, found at {wafers[event.found]}, {state}"
+        yield f"            it began at {wafers[event.onset]}, in these sensors:"
+        yield f"            {some(sorted(signed(event.sensors, event.shifts)))}"
 
 
 def _truth(line: _Line, run: Run) -> Iterator[str]:
@@ -92,14 +87,23 @@ def _truth(line: _Line, run: Run) -> Iterator[str]:
     yield f"Result      {caught}, with {count(int(run.alarm[:_GOOD].sum()), 'false alarm')} before"
 
 
+def _commands(history: str | None, new: str | None) -> Iterator[str]:
+    yield "To do the same from files, or with your own:"
+    if history is None or new is None:
+        history, new = "history.csv", "today.csv"
+        yield f"  hdspc demo --history {history} --new {new}"
+    yield f"  hdspc fit {paths.quoted(history)} -o etch.hdspc --auto"
+    yield f"  hdspc monitor etch.hdspc {paths.quoted(new)} -o scores.csv"
+
+
 def run(args: argparse.Namespace) -> int:
     paths.check_outputs({"--history": args.history, "--new": args.new, "--report": args.report}, {})
     line = _generate(args.seed)
     old, new = slice(_HISTORY), slice(_HISTORY, None)
     history = dict(zip(line.sensors, line.values[old].T, strict=True))
-    chart = Chart(detect=("shift", "drift", "spike")).fit(history, ids=line.wafers[old])
+    chart = Chart(auto=True).fit(history, ids=line.wafers[old])
     if args.report is None:
-        scores = chart.monitor(line.values[new], diagnose=True)
+        scores = chart.monitor(line.values[new])
     else:
         from hdspc._report import Report
 
@@ -114,10 +118,12 @@ def run(args: argparse.Namespace) -> int:
     lines = [
         f"A generated etch line of {len(line.sensors)} sensors. Sizes are in standard deviations.",
         "",
-        f"Fitted      {_HISTORY} wafers of history: {outliers} ({_STRAYS} were planted)",
-        *_findings(chart, scores, line.wafers[new]),
+        f"Fitted      {_HISTORY} wafers with --auto: {outliers} ({_STRAYS} were planted)",
+        *_findings(scores, line.wafers[new]),
         "",
         *_truth(line, scores),
+        "",
+        *_commands(args.history, args.new),
     ]
     show("\n".join(lines))
     return 0

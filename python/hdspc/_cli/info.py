@@ -1,13 +1,18 @@
 """``hdspc info``."""
 
 import argparse
+import math
+import re
 import textwrap
+from collections.abc import Iterator
 
 import numpy as np
 
 from hdspc import Chart, load
-from hdspc._cli import flags
+from hdspc._cli import flags, reading
 from hdspc._cli.console import show
+from hdspc._cli.layout import Layout, Model
+from hdspc._readings import range_text, reading_text, sensor_text
 from hdspc._words import as_flags, some
 
 SUMMARY = "describe a model"
@@ -16,20 +21,27 @@ SUMMARY = "describe a model"
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a model from 'hdspc fit'")
-    add("--full", action="store_true", help="also list every sensor and every outlier")
+    add(
+        "--full",
+        action="store_true",
+        help="also list each sensor's usual range and alarm limits, and every outlier",
+    )
 
 
 def _outliers(chart: Chart) -> list[str]:
     """The history's outliers, the worst first."""
     phase1 = chart.phase1
     rows = sorted(np.flatnonzero(phase1.outliers).tolist(), key=lambda i: -phase1.z[i])
-    return [f"{phase1.ids[i] if phase1.ids else i + 1} (z = {phase1.z[i]:.3g})" for i in rows]
+    labels = phase1.ids or [f"row {i + 1}" for i in range(len(phase1.z))]
+    return [f"{labels[i]} (z = {phase1.z[i]:.3g})" for i in rows]
 
 
-def summary(chart: Chart) -> str:
+def summary(model: Model) -> str:
+    remembered = reading.describe(model.metadata) if "reading" in model.metadata else ""
     entries = {
-        "Settings": flags.describe(chart.settings) or "the defaults",
-        "Outliers": some(_outliers(chart), 3),
+        "Settings": flags.describe(model.settings) or "the defaults",
+        "Reading": f"{remembered} {Layout.of(model).describe()}".strip(),
+        "Outliers": some(_outliers(model), 3),
     }
     lines = (
         textwrap.fill(
@@ -42,25 +54,43 @@ def summary(chart: Chart) -> str:
         for heading, text in entries.items()
         if text
     )
-    return "\n".join([as_flags(str(chart)), *lines])
+    findings, *terms = re.split(r"\n(?=  Detectors )", as_flags(str(model)), maxsplit=1)
+    return "\n".join([findings, *lines, *terms])
 
 
-def _details(chart: Chart) -> str:
-    phase1 = chart.phase1
-    said = {name: f"set aside, {reason}" for name, reason in phase1.set_aside.items()}
-    for name, mean, deviation in zip(chart.sensors, chart.mean, chart.variance**0.5, strict=True):
-        reason = phase1.transformed.get(name)
-        scale = f" in normal scores ({reason})" if reason else ""
-        said[name] = f"mean {mean:.9g}, sd {deviation:.6g}{scale}"
-    lines = ["", "Sensors", *(f"  {name}: {said[name]}" for name in chart.columns)]
+def _sensors(chart: Chart) -> Iterator[str]:
+    phase1, usual, keenness = chart.phase1, chart.usual_range(), chart.sensitivity()
+    places = {name: k for k, name in enumerate(keenness.sensors)}
+    ranges = zip(usual.low.tolist(), usual.centre.tolist(), usual.high.tolist(), strict=True)
+    for name, (low, centre, high) in zip(usual.sensors, ranges, strict=True):
+        span = "" if math.isnan(low + high) else range_text(low, high, low, high)
+        if (k := places.get(name)) is None:
+            said = [f"set aside, {phase1.set_aside[name]}", span and f"range {span}"]
+        else:
+            sides = {"below": float(keenness.below[k]), "above": float(keenness.above[k])}
+            limits = " or ".join(
+                f"{side} {reading_text(value, low, high)}"
+                for side, value in sides.items()
+                if math.isfinite(value)
+            )
+            said = [
+                f"{reading_text(centre, low, high)}, usually {span}" if span else "starting",
+                limits and f"alarms alone {limits} ({keenness.sigmas[k]:.3g} sd)",
+                f"transformed, {phase1.transformed[name]}" if name in phase1.transformed else "",
+            ]
+        yield f"{sensor_text(name)}: {'; '.join(filter(None, said))}"
+
+
+def _details(chart: Chart) -> Iterator[str]:
+    yield from ("", "Sensors, in their own units")
+    yield from (f"  {line}" for line in _sensors(chart))
     if outliers := _outliers(chart):
-        lines += ["", "Outliers of the history", *(f"  {row}" for row in outliers)]
-    return "\n".join(lines)
+        yield from ("", "Outliers of the history", *(f"  {row}" for row in outliers))
 
 
 def run(args: argparse.Namespace) -> int:
-    chart = load(args.model)
-    show(summary(chart))
+    model = load(args.model)
+    show(summary(model))
     if args.full:
-        show(_details(chart))
+        show("\n".join(_details(model)))
     return 0

@@ -3,14 +3,16 @@
 import argparse
 import os
 from collections.abc import Iterable
-from contextlib import nullcontext
-from typing import TYPE_CHECKING
+from contextlib import nullcontext, suppress
+from typing import TYPE_CHECKING, Any
 
-from hdspc import Chart, InputError, load
+from hdspc import InputError, load
 from hdspc._cli import flags, paths, reading, signals
 from hdspc._cli.checkpoints import Checkpoints
 from hdspc._cli.console import progress, say
+from hdspc._cli.layout import Layout, Model, add_layout_flags
 from hdspc._cli.lock import locked
+from hdspc._cli.maintenance import Maintenance
 from hdspc._words import count
 
 if TYPE_CHECKING:
@@ -23,13 +25,18 @@ _EPILOG = """\
 output columns, after the ids:
   z, p_value       the score and its tail probability
   alarm            1 or 0
-  status           ok, alarm, unscored (too few readings) or bad (unreadable)
+  status           ok, alarm, event (one is open), stuck, or not scored: starting,
+                   cut_off, unscored (too few readings), bad (unreadable)
   learned          1 if the row joined the baseline
   fired            the detectors that alarmed
   top_sensors      this row's largest contributors, in standard deviations
   onset            the row at which the change is estimated to have begun
   changed_sensors  the sensors that have moved since then
   moved_constants  sensors that were constant in the history and have moved
+  seen             1 if the model had monitored the row before
+  stuck            sensors that repeat one value beyond chance
+  ok               1 if the status is ok, else 0
+  event            the numbers of the events that are open
 
 examples:
   hdspc monitor etch.hdspc today.csv -o scores.csv --report report.html
@@ -38,10 +45,15 @@ examples:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.usage, parser.epilog = "%(prog)s MODEL FILE [options]", _EPILOG
+    parser.usage, parser.epilog = "%(prog)s MODEL FILE... [options]", _EPILOG
     add = parser.add_argument
     add("model", metavar="MODEL", help="a model from 'hdspc fit'")
-    add("file", metavar="FILE", help="the new rows, oldest first; - answers a pipe row by row")
+    add(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="the new rows, oldest first, in files or a folder; - answers a pipe row by row",
+    )
     add("-o", "--output", metavar="CSV", help="write the scores here, not to standard output")
     add("--report", metavar="HTML", help="also write a report (needs the plot extra)")
     add("--save", action="store_true", help="update the model, so that the next run continues")
@@ -49,9 +61,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--fail-on-alarm",
         action="store_true",
-        help="exit with 1 if a row alarms, or else with 2 if a row could not be scored",
+        help="exit with 1 if a row alarms, is in an open event or has a stuck sensor, or else "
+        "with 2 if a row could not be scored",
     )
     add("--threads", type=flags.positive, metavar="N", help="for reading a file (default: all)")
+    add_layout_flags(parser, fitting=False)
     reading.add_table_flags(parser)
 
 
@@ -59,52 +73,77 @@ def run(args: argparse.Namespace) -> int:
     from hdspc._cli.seen import Seen
     from hdspc._cli.session import Session
 
+    if "-" in args.files and len(args.files) > 1:
+        raise InputError("- is a pipe, which cannot be monitored together with files")
     if args.output == "-":
         args.output = None
     paths.check_outputs(
         {"-o": args.output, "--report": args.report},
-        {"the model": [args.model], "the input": [args.file]},
+        {"the model": [args.model], "the input": args.files},
     )
     if args.save:
         if not os.path.isfile(args.model):
             raise InputError(f"{args.model}: --save needs a model file, and there is none")
         paths.check_outputs({"--save": args.model}, {})
     with locked(args.model) if args.save else nullcontext():
-        title = f"{paths.title(args.file)} against {paths.title(args.model)}"
-        chart = load(args.model)
+        title = f"{paths.title(*args.files)} against {paths.title(args.model)}"
+        model = load(args.model)
+        Layout.of(model).check(args)
         seen = None
-        if args.save or "seen" in chart.metadata:
-            seen = Seen({} if args.again else chart.metadata)
-        session = Session(chart, seen, None if args.report is None else title)
-        (_follow_pipe if args.file == "-" else _read_file)(args, session)
+        if args.save or "seen" in model.metadata:
+            seen = Seen({} if args.again else model.metadata)
+        maintenance = _maintenance(args, model)
+        session = Session(model, seen, maintenance, None if args.report is None else title)
+        (_follow_pipe if args.files == ["-"] else _read_files)(args, session)
     return session.tally.exit_status if args.fail_on_alarm else 0
 
 
-def _names(chart: Chart) -> tuple[list[str], list[str]]:
-    """The chart's columns, and those that a table may lack."""
-    return list(map(str, chart.columns)), list(map(str, chart.phase1.set_aside))
+def _maintenance(args: argparse.Namespace, model: Model) -> Maintenance | None:
+    own, column = Maintenance.recall(model.metadata), args.reset_on
+    if column is None or (own is not None and own.column.casefold() == column.casefold()):
+        return own
+    say(
+        f"note: the model has not followed {column!r}, so its first cell marks nothing; "
+        "if a maintenance came just before it, run 'hdspc reset' first"
+    )
+    return Maintenance(column)
+
+
+def _request(args: argparse.Namespace, session: "Session") -> dict[str, Any]:
+    """The arguments of a reader: the model's sensors, those that a table may lack, and options."""
+    model, summarizer = session.model, session.summarizer
+    carry = Layout.of(model).overruled(args).columns
+    sensors: Iterable[object] = model.columns
+    optional = set(model.columns).difference(model.sensors)
+    if summarizer is not None:
+        carry += summarizer.by
+        sensors = summarizer.sensors
+        optional = set(summarizer.sensors)
+        optional -= {summarizer.source(str(column))[0] for column in model.sensors}
+    options = reading.read_options(args, model.metadata, carry=carry, samples=bool(summarizer))
+    return {
+        "sensors": list(map(str, sensors)),
+        "optional": list(map(str, optional)),
+        "options": options,
+    }
 
 
 def _say_saved(model: str, rows: int) -> None:
     say(f"saved {model} with {count(rows, 'more row')} monitored")
 
 
-def _read_file(args: argparse.Namespace, session: "Session") -> None:
+def _read_files(args: argparse.Namespace, session: "Session") -> None:
     """A file can be read again, so the model is saved last, and only if all went well."""
     from hdspc._tables import BatchReader
 
-    columns, optional = _names(session.chart)
-    options = reading.read_options(args, session.chart.metadata)
     try:
         with (
-            BatchReader(
-                args.file, columns, options, optional=optional, threads=args.threads
-            ) as reader,
+            BatchReader(args.files, **_request(args, session), threads=args.threads) as reader,
             paths.writing(args.output) as file,
         ):
-            session.begin(file, reader.id_names)
+            session.begin(file, reader)
             # A bar would run through scores that go to the same terminal.
-            bar = progress("monitoring", os.path.getsize(args.file), "B")
+            bar = progress("monitoring", reader.bytes_total, "B")
             with nullcontext(lambda done: None) if file.isatty() else bar as advance:
                 for batch in reader:
                     session.answer(batch)
@@ -112,7 +151,7 @@ def _read_file(args: argparse.Namespace, session: "Session") -> None:
             session.finish()
             if args.save:
                 paths.settle(file)
-        session.end(reader.notes, args.report)
+        session.end(args.model, args.report)
         signals.hold()
         if args.save and session.tally.rows:
             session.save(args.model)
@@ -127,26 +166,26 @@ def _follow_pipe(args: argparse.Namespace, session: "Session") -> None:
     """A pipe cannot be read again, so however it ends, the rows that were answered are kept."""
     from hdspc._tables import StreamReader
 
-    columns, optional = _names(session.chart)
-    options = reading.read_options(args, session.chart.metadata)
     saved = 0
 
-    def save() -> None:
+    def save() -> bool:
         nonlocal saved
-        if args.save and session.tally.rows > saved:
-            paths.settle(file)  # the model must not get ahead of its scores
-            session.save(args.model)
-            saved = session.tally.rows
+        if not args.save or session.tally.rows == saved:
+            return False
+        paths.settle(file)  # the model must not get ahead of its scores
+        session.save(args.model)
+        saved = session.tally.rows
+        return True
 
     try:
         with (
-            StreamReader(paths.source("-"), columns, options, optional=optional) as reader,
+            StreamReader(paths.source("-"), **_request(args, session)) as reader,
             paths.writing(args.output, live=True) as file,
         ):
-            session.begin(file, reader.id_names)
-            session.pass_on(reader.notes)
-            early_end = _answer_each(reader, session, Checkpoints(save))
-        session.end(reader.notes, args.report)
+            session.begin(file, reader)
+            session.tick()
+            early_end = _answer_each(reader, session, Checkpoints(save, session.tick))
+        session.end(args.model, args.report)
     finally:
         if args.save and saved < session.tally.rows:
             say(f"{args.model} holds only {count(saved, 'row')} of this run; send the rest again")
@@ -167,8 +206,13 @@ def _answer_each(
                 with checkpoints.change():
                     session.answer(item)
                 signals.release()
-            session.finish()
+            signals.hold()
+            with checkpoints.change():
+                session.finish()
         except (signals.Stopped, InputError) as error:
+            signals.hold()
+            with suppress(signals.Stopped, InputError), checkpoints.change():
+                session.break_off()
             return error
         finally:
             signals.hold()

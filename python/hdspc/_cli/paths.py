@@ -1,6 +1,7 @@
 """The files of a run: what may be written, and how."""
 
 import errno
+import glob
 import io
 import os
 import shlex
@@ -9,6 +10,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import IO, BinaryIO
 
 from hdspc import Chart, InputError
@@ -19,9 +21,10 @@ def source(path: str) -> str | IO[bytes]:
     return sys.stdin.buffer if path == "-" else path
 
 
-def title(path: str) -> str:
+def title(path: str, *more: str) -> str:
     """A file's name without its folders, which a report should not give away."""
-    name = "standard input" if path == "-" else os.path.basename(path)
+    name = "standard input" if path == "-" else os.path.basename(os.path.abspath(path))
+    name += f" and {len(more):,} more" * bool(more)
     return name.encode(errors="backslashreplace").decode()
 
 
@@ -76,9 +79,23 @@ def _check_writable(flag: str, path: str) -> None:
         raise InputError(f"{flag} {path}: the folder {folder} is read-only")
 
 
+def _is_read_from(folder: str, path: str) -> bool:
+    """Whether `path` lies in this folder of tables, and would be taken for one of them."""
+    if not os.path.isdir(folder) or path.lower().endswith((".hdspc", ".html")):
+        return False
+    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
+
+
 def check_outputs(outputs: Mapping[str, str | None], inputs: Mapping[str, Sequence[str]]) -> None:
     """Before any work, refuse an output (by flag) that cannot be written or is another file."""
-    taken = {_identity(path): role for role, paths in inputs.items() for path in paths}
+    # A Windows shell leaves wildcards to the program.
+    roles = {
+        path: role
+        for role, patterns in inputs.items()
+        for pattern in patterns
+        for path in ([] if os.path.exists(pattern) else glob.glob(pattern)) or [pattern]
+    }
+    taken = {_identity(path): role for path, role in roles.items()}
     taken.pop(None, None)
     if role := taken.get(_identity(sys.stdout)):
         raise InputError(f"standard output would be written into {role}; send it elsewhere")
@@ -87,6 +104,8 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Mapping[str, Sequen
             continue
         _check_writable(flag, path)
         identity = _identity(path)
+        if identity is not None and any(_is_read_from(folder, path) for folder in roles):
+            raise InputError(f"{flag} {path} is in the folder that is read; put it elsewhere")
         if identity is not None and identity in taken:
             raise InputError(f"{flag} {path} would overwrite {taken[identity]}; give another name")
         taken[identity] = f"the file of {flag}"
@@ -140,6 +159,6 @@ def write_text(path: str, text: str) -> None:
         write_all(file, text.encode(errors="backslashreplace"))
 
 
-def save(chart: Chart, path: str) -> None:
+def save(model: Chart, path: str) -> None:
     with _naming(path):
-        chart.save(path)
+        model.save(path)

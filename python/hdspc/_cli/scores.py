@@ -13,7 +13,8 @@ from hdspc._files import write_all
 from hdspc._tables import BadRow, Batch
 
 _DETAILS = ("fired", "top_sensors", "onset", "changed_sensors", "moved_constants")
-_COLUMNS = ("z", "p_value", "alarm", "status", "learned", *_DETAILS, "seen")
+_COLUMNS: tuple[str, ...] = ("z", "p_value", "alarm", "status", "learned", *_DETAILS)
+_COLUMNS += ("seen", "stuck", "ok", "event")
 
 # From "alarm" to "learned", by status and learned.
 _STATES = np.array(
@@ -43,9 +44,10 @@ def _text_cells(column: list[str]) -> Iterable[str]:
     return map(text_cell, column) if _NEEDS_CARE.search("\0" + "\0".join(column)) else column
 
 
-def _detail_cells(cells: Mapping[str, str], seen: bool) -> str:
-    texts = (text_cell(cells[name]) if name in cells else "" for name in _DETAILS)
-    return f"{','.join(texts)},{seen:d}"
+def _detail_cells(cells: Mapping[str, str], seen: bool, ok: bool) -> str:
+    """From "fired" to the end."""
+    *texts, stuck = (text_cell(cells[n]) if n in cells else "" for n in (*_DETAILS, "stuck"))
+    return f"{','.join(texts)},{seen:d},{stuck},{ok:d},{cells.get('event', '')}"
 
 
 def _number_cells(verdicts: Verdicts) -> list[str]:
@@ -87,12 +89,14 @@ class ScoreWriter:
 
     def write(self, batch: Batch, verdicts: Verdicts) -> None:
         states = _STATES[verdicts.status, verdicts.learned.astype(np.intp)].tolist()
-        details = [_detail_cells({}, verdicts.seen)] * len(states)
+        ok = (verdicts.status == Status.OK).tolist()
+        plain = [_detail_cells({}, verdicts.seen, good) for good in (False, True)]
+        details = list(map(plain.__getitem__, ok))
         for i, cells in verdicts.details.items():
-            details[i] = _detail_cells(cells, verdicts.seen)
+            details[i] = _detail_cells(cells, verdicts.seen, ok[i])
         ids = list(map(_text_cells, batch.ids.values())) or [map(str, batch.rows)]
         self._write(zip(*ids, _number_cells(verdicts), states, details, strict=True))
 
     def write_bad(self, bad: BadRow) -> None:
         ids = list(map(text_cell, bad.ids.values())) or [str(bad.row)]
-        self._write([[*ids, ",,0,bad,0", _detail_cells({}, False)]])
+        self._write([[*ids, ",,0,bad,0", _detail_cells({}, False, False)]])

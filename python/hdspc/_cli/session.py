@@ -1,4 +1,4 @@
-"""One run of `monitor`: rows go through the chart to the scores, the summary and the report."""
+"""One run of `monitor`: rows go through the model to the scores, the summary and the report."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -7,22 +7,25 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from hdspc import Chart
 from hdspc._cli import paths
 from hdspc._cli.console import progress, say
-from hdspc._cli.labels import RowNames, row_labels
+from hdspc._cli.events import EventLog
+from hdspc._cli.labels import RowNames
+from hdspc._cli.layout import FILE, Model, summarizer_of
+from hdspc._cli.maintenance import Maintenance
+from hdspc._cli.rows import Rows, Wafers
 from hdspc._cli.scores import ScoreWriter
 from hdspc._cli.seen import NEW, Seen, identify
 from hdspc._cli.tally import Tally
 from hdspc._cli.verdicts import Verdicts, judge
-from hdspc._tables import BadRow, Batch, Notes
-from hdspc._words import count
+from hdspc._tables import BadRow, Batch, BatchReader, StreamReader
+from hdspc._tables.notes import fold
+from hdspc._words import count, some
 
 if TYPE_CHECKING:
     from hdspc._report import Report
 
 _BAD_ROWS_IN_REPORT = 20
-_FILE = "file"  # the id column that the reader adds for several files
 
 
 def _stretches(keys: NDArray[Any]) -> Iterator[slice]:
@@ -31,101 +34,175 @@ def _stretches(keys: NDArray[Any]) -> Iterator[slice]:
     return map(slice, [0, *edges], [*edges, len(keys)])
 
 
-def _part(batch: Batch, cut: slice) -> Batch:
-    ids = {name: cells[cut] for name, cells in batch.ids.items()}
-    return Batch(batch.values[cut], ids, batch.rows[cut])
-
-
 class Session:
-    """Call `begin`, then `answer` for each batch, `finish` and `end`.
+    """Call `begin`, then `answer` for each batch, `finish` or `break_off`, and `end`.
 
     Without `seen`, rows are neither recognised nor remembered.
     """
 
-    def __init__(self, chart: Chart, seen: Seen | None, report_title: str | None) -> None:
-        self.chart = chart
-        self.tally = Tally()
-        self._seen, self._file = seen, ""
-        self._names = RowNames(chart.n_monitored)
+    def __init__(
+        self,
+        model: Model,
+        seen: Seen | None,
+        maintenance: Maintenance | None,
+        report_title: str | None,
+    ) -> None:
+        self.model, self.summarizer = model, summarizer_of(model)
+        self._events = EventLog(model)
+        self.tally = Tally(model, self._events)
+        self._seen, self._maintenance, self._file = seen, maintenance, ""
+        self._wafers: Wafers | None = None
         self._said: set[str] = set()
         self._report: Report | None = None
         if report_title is not None:
             from hdspc import _report
 
-            self._report = _report.Report(chart, title=report_title)
+            self._report = _report.Report(model, title=report_title)
 
-    def begin(self, file: BinaryIO, id_names: Sequence[str]) -> None:
-        self._scores = ScoreWriter(file, id_names)
+    def begin(self, file: BinaryIO, reader: BatchReader | StreamReader) -> None:
+        self._notes, self._live = reader.notes, isinstance(reader, StreamReader)
+        ids, marker = reader.id_names, self._maintenance and fold(self._maintenance.column)
+        self._by_file = FILE in ids and not (self.summarizer and FILE in self.summarizer.by)
+        if self.summarizer is not None:
+            self._wafers = Wafers(self.summarizer, ids, live=self._live)
+            ids = self._wafers.id_names
+        unsaid = [name for name in ids if fold(name) == marker]
+        self._names = RowNames(ids, reader.key, unsaid, self.model.n_monitored)
+        self._scores = ScoreWriter(file, ids)
 
     def answer(self, item: Batch | BadRow) -> None:
         if isinstance(item, BadRow):
             self._refuse(item)
-        elif self._seen is None:
-            self._scores.write(item, self._monitor(item))
-        elif _FILE not in item.ids:
-            self._sift(item, self._seen)
         else:
-            files = item.ids[_FILE]
+            self._take(Rows.of(item) if self._wafers is None else self._wafers.push(item))
+
+    def tick(self) -> None:
+        """Call at a steady pace while a pipe is open."""
+        for sentence in self._notes.fresh():
+            self._say_once(sentence)
+        if self._wafers is not None and (ended := self._wafers.quiet()):
+            self._take(ended)
+
+    def finish(self) -> None:
+        """The input has ended."""
+        if self._wafers is not None:
+            self._take(self._wafers.rest())
+        if self._seen is not None:
+            self._seen.end_input()
+
+    def break_off(self) -> None:
+        """The input was stopped. A trace that is under way is not the wafer's whole trace."""
+        if self._wafers is not None:
+            self._take(self._wafers.whole())
+            names = RowNames(self._wafers.id_names)
+            rest = self._wafers.rest()
+            names.advance(rest.ids, rest.rows)
+            if labels := names.current():
+                self._note(f"unfinished, and not answered: {some(labels)}; send all samples again")
+
+    def _refuse(self, bad: BadRow) -> None:
+        self.tally.bad += 1
+        fate = "was not scored" if self._wafers is None else "is left out of its trace"
+        message = f"row {bad.row} is bad and {fate}: {bad.message}"
+        say(f"warning: {message}")
+        if self._report is not None and self.tally.bad <= _BAD_ROWS_IN_REPORT:
+            self._report.note(message)
+        if self._wafers is None:
+            self._scores.write_bad(bad)
+
+    def _take(self, rows: Rows) -> None:
+        for sentence in rows.notes:
+            self._note(sentence)
+        if not rows.rows:
+            return
+        if self._seen is None:
+            self._scores.write(rows, self._monitor(rows))
+        elif not (self._by_file and FILE in rows.ids):
+            self._sift(rows, self._seen)
+        else:
+            files = rows.ids[FILE]
             for cut in _stretches(np.array(files)):
                 if files[cut.start] != self._file:
                     self._file = files[cut.start]
                     self._seen.begin_input()
-                self._sift(_part(item, cut), self._seen)
+                self._sift(rows.part(cut), self._seen)
 
-    def _refuse(self, bad: BadRow) -> None:
-        self.tally.bad += 1
-        message = f"row {bad.row} is bad and was not scored: {bad.message}"
-        say(f"warning: {message}")
-        if self._report is not None and self.tally.bad <= _BAD_ROWS_IN_REPORT:
-            self._report.note(message)
-        self._scores.write_bad(bad)
-
-    def _sift(self, batch: Batch, seen: Seen) -> None:
+    def _sift(self, rows: Rows, seen: Seen) -> None:
         """Monitor the new rows, and answer the others as they were answered before."""
-        rows = identify(batch.values, [ids for name, ids in batch.ids.items() if name != _FILE])
-        places = seen.recognise(rows, batch.values)
+        ids = [cells for name, cells in rows.ids.items() if not (self._by_file and name == FILE)]
+        records = identify(rows.values, ids)
+        places = seen.recognise(records, rows.values)
         for cut in _stretches(places == NEW):
-            part = _part(batch, cut)
+            part = rows.part(cut)
             if places[cut.start] == NEW:
                 verdicts = self._monitor(part)
-                seen.remember(rows[cut], verdicts)
+                seen.remember(records[cut], verdicts)
             else:
                 verdicts = seen.verdicts(places[cut])
                 self.tally.add_seen(verdicts, seen.forgotten_status)
             self._scores.write(part, verdicts)
 
-    def _monitor(self, batch: Batch) -> Verdicts:
-        labels = row_labels(batch.ids, batch.rows)
+    def _monitor(self, rows: Rows) -> Verdicts:
+        """Reset the model before each row that is marked."""
+        contexts, marked = None, []
+        if self._maintenance is not None:
+            marked = self._maintenance.marks(rows.column(self._maintenance.column), contexts)
+        starts, parts = sorted({0, *marked}), []
+        for start, end in zip(starts, [*starts[1:], len(rows.rows)], strict=True):
+            part = rows.part(slice(start, end))
+            self._names.advance(part.ids, part.rows)
+            if start or 0 in marked[:1]:
+                self._reset(None if contexts is None else contexts[start])
+            parts.append(self._run(part, None if contexts is None else contexts[start:end]))
+        return Verdicts.joined(parts)
+
+    def _reset(self, context: Any) -> None:
+        model, where = self.model, ""
+        ended = model.reset()
+        row = self._names.label(self._names.start)
+        self.tally.add_reset(row)
+        self._tell([f"reset{where}, as {row} follows a maintenance", *self._events.accept(ended)])
+
+    def _run(self, rows: Rows, contexts: Sequence[object] | None) -> Verdicts:
+        model = self.model
         if self._report is None:
-            run = self.chart.monitor(batch.values, diagnose=True)
+            run = model.monitor(rows.values, diagnose=True)
         else:
-            run = self._report.monitor(batch.values, labels)
-        self._names.advance(labels)
-        verdicts = judge(run, self._names)
+            labels = self._names.current()
+            run = self._report.monitor(rows.values, labels)
+        verdicts = judge(run, self._names, contexts, rows.cut_off)
         self.tally.add(run, verdicts, self._names)
+        self._tell(self._events.add(run.events, self._names))
         return verdicts
 
-    def finish(self) -> None:
-        """The input has ended."""
-        if self._seen is not None:
-            self._seen.end_input()
+    def _tell(self, news: Sequence[str]) -> None:
+        """For a file, the summary follows soon enough."""
+        if self._live and news:
+            say("\n".join(news))
 
     def save(self, path: str) -> None:
         if self._seen is not None:
-            self.chart.metadata.update(self._seen.as_metadata(self.tally.exit_status))
-        paths.save(self.chart, path)
+            self.model.metadata.update(self._seen.as_metadata(self.tally.exit_status))
+        if self._maintenance is not None:
+            self.model.metadata.update(self._maintenance.as_metadata())
+        self._events.store()
+        paths.save(self.model, path)
 
-    def pass_on(self, notes: Notes) -> None:
-        """Print the reader's notes that are new."""
-        for sentence in notes.sentences():
-            if sentence not in self._said:
-                self._said.add(sentence)
-                say(f"note: {sentence}")
+    def _note(self, sentence: str) -> None:
+        say(f"note: {sentence}")
+        if self._report is not None:
+            self._report.note(sentence)
 
-    def end(self, notes: Notes, report_path: str | None) -> None:
-        tally = self.tally
-        self.pass_on(notes)
-        say("\n".join(tally.lines(self.chart.settings["alpha"])))
+    def _say_once(self, sentence: str) -> None:
+        if sentence not in self._said:
+            self._said.add(sentence)
+            say(f"note: {sentence}")
+
+    def end(self, model_path: str, report_path: str | None) -> None:
+        tally, notes = self.tally, self._notes.sentences()
+        for sentence in notes:
+            self._say_once(sentence)
+        say("\n".join(tally.lines(paths.quoted(model_path), told=self._live)))
         if self._report is None or report_path is None:
             return
         if tally.seen and not tally.rows and os.path.isfile(report_path):
@@ -134,8 +211,8 @@ class Session:
         if tally.seen:
             self._report.note(f"{tally.about_seen()}; they are not drawn here")
         if tally.bad > _BAD_ROWS_IN_REPORT:
-            self._report.note(f"in all, {count(tally.bad, 'bad row')} were not scored")
-        for sentence in notes.sentences():
+            self._report.note(f"in all, {count(tally.bad, 'bad row')} could not be read")
+        for sentence in notes:
             self._report.note(sentence)
         with progress("drawing the report"):
             paths.write_text(report_path, self._report.html())

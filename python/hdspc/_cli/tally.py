@@ -5,36 +5,61 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hdspc import Run
-from hdspc._cli.labels import RowNames, sensor_label, signed
+from hdspc import Explanation, Run
+from hdspc._cli.events import EventLog
+from hdspc._cli.labels import RowNames
+from hdspc._cli.layout import Model
 from hdspc._cli.verdicts import Status, Verdicts
-from hdspc._words import count, some
+from hdspc._readings import against_usual, sensor_text
+from hdspc._words import as_flags, count, first, some
 
-_ALARMS_SHOWN = 5
+_ALARMS_SHOWN = _RESETS_SHOWN = 5
+_FINDINGS = [Status.ALARM, Status.EVENT, Status.STUCK]
+_NOT_SCORED = [Status.UNSCORED, Status.STARTING, Status.CUT_OFF]
+
+
+def _largest(top: Explanation) -> str:
+    """The leading sensor with its reading, and two more."""
+    sizes = [f"{size:+.3g} sd" for size in top.deviations[:3]]
+    if sizes:
+        sizes[0] += f": {against_usual(top.readings[0], top.low[0], top.high[0])}"
+    pairs = zip(top.sensors, sizes, strict=False)
+    return ", ".join(f"{sensor_text(name)} ({size})" for name, size in pairs)
+
+
+def _by_rows(sensors: Counter[object]) -> str:
+    return some(f"{sensor_text(name)} ({count(n, 'row')})" for name, n in sensors.most_common())
 
 
 class Tally:
-    """`rows` counts those that reached the chart; `seen` and `bad` count the others."""
+    """`rows` counts those that reached the model; `seen` and `bad` count the others."""
 
-    def __init__(self) -> None:
+    def __init__(self, model: Model, events: EventLog) -> None:
+        self._model, self._events = model, events
         self.rows = self.seen = self.bad = 0
-        self._learned = self._forgotten_status = 0
+        self._scored = self._learned = self._forgotten_status = self._resets = 0
         self._new, self._old = np.zeros((2, len(Status)), np.int64)  # rows by status
         self._first_alarms: list[str] = []
+        self._first_resets: list[str] = []
         self._moved: Counter[object] = Counter()
+        self._stuck: Counter[object] = Counter()
 
     def add(self, run: Run, verdicts: Verdicts, names: RowNames) -> None:
         self.rows += len(run)
+        self._scored += int(run.scored.sum())
         self._learned += int(run.learned.sum())
         self._new += np.bincount(verdicts.status, minlength=len(Status))
         for sensors in run.moved.values():
             self._moved.update(sensors)
+        for sensors in run.stuck.values():
+            self._stuck.update(sensors)
         for i in sorted(run.explanations)[: _ALARMS_SHOWN - len(self._first_alarms)]:
-            top = run.explanations[i]
-            largest = some(signed(map(sensor_label, top.sensors[:3]), top.deviations))
-            self._first_alarms.append(
-                f"  alarm at {names[names.start + i]}: z = {run.z[i]:.3g}; {largest}"
-            )
+            row, top = names.label(names.start + i), run.explanations[i]
+            self._first_alarms.append(f"alarm at {row}: z = {run.z[i]:.3g}; {_largest(top)}")
+
+    def add_reset(self, row: str) -> None:
+        self._resets += 1
+        self._first_resets += [f"({row})"] * (self._resets <= _RESETS_SHOWN)
 
     def add_seen(self, verdicts: Verdicts, forgotten_status: int) -> None:
         self.seen += len(verdicts.z)
@@ -46,38 +71,59 @@ class Tally:
     def exit_status(self) -> int:
         """For ``--fail-on-alarm``. A row that was seen before counts as it did then."""
         rows = self._new + self._old
-        if rows[Status.ALARM] or rows[Status.EVENT] or self._forgotten_status == 1:
+        if rows[_FINDINGS].any() or self._forgotten_status == 1:
             return 1
-        unscored = rows[[Status.UNSCORED, Status.STARTING, Status.CUT_OFF]].any()
-        return 2 if unscored or self.bad or self._forgotten_status else 0
+        return 2 if rows[_NOT_SCORED].any() or self.bad or self._forgotten_status else 0
 
     def about_seen(self) -> str:
         old = self._old
         text = f"{count(self.seen, 'row')} already seen by this model, and not learned again"
-        text += f"; {old[Status.ALARM] + old[Status.EVENT]:,} had alarmed or been in an event"
+        text += f"; {old[_FINDINGS].sum():,} had alarmed, been in an event or been stuck"
         if old[Status.SEEN]:
             alarmed = ", which held an alarm" if self._forgotten_status == 1 else ""
             text += f"; {old[Status.SEEN]:,} are the forgotten start of a long input{alarmed}"
         return text
 
-    def lines(self, alpha: float) -> Iterator[str]:
-        new = self._new
-        alarms, unscored = new[Status.ALARM], new[Status.UNSCORED]
-        chance = alpha * (self.rows - unscored)
+    def lines(self, model_path: str, *, told: bool) -> Iterator[str]:
+        """With `told`, the events that are over have been printed already."""
+        new, settings, events = self._new, self._model.settings, self._events
+        alarms, chance = int(new[Status.ALARM]), settings["alpha"] * self._scored
+        rows = count(self.rows, "trace") if "summarize" in self._model.metadata else None
+        rows = rows or count(self.rows + self.bad, "new row" if self.seen else "row")
         yield (
-            f"{count(self.rows + self.bad, 'new row' if self.seen else 'row')}: "
-            f"{count(alarms, 'alarm')} ({chance:,.1f} expected by chance), "
-            f"{self._learned:,} learned"
+            f"{rows}: {count(alarms, 'alarm')} ({chance:,.1f} expected by chance), "
+            f"{self._learned:,} learned, {new[Status.OK]:,} ok"
         )
-        yield from self._first_alarms
-        if alarms > _ALARMS_SHOWN:
-            yield f"  and {alarms - _ALARMS_SHOWN:,} more"
+        found = [*events.open_lines(), *(() if told else events.ended_lines())]
+        if not found and not events.found:
+            found = first(self._first_alarms, _ALARMS_SHOWN, alarms)
+        yield from (f"  {line}" for line in found)
+        if self._resets:
+            where = some(self._first_resets, _RESETS_SHOWN, self._resets)
+            yield f"{count(self._resets, 'reset')} after maintenance, before {where}"
+        yield from (f"warning: {as_flags(text)}" for text in self._warnings())
+        if self._model.events:
+            yield (
+                "Rows are not ok while an event is open. To accept a new level: "
+                f"hdspc reset {model_path} --sensor NAME"
+            )
+        elif alarms > 5 + 5 * chance and not settings["auto"] and not events.found:
+            yield "A model fitted with --auto follows the line, and tells a lasting change once."
+
+    def _warnings(self) -> Iterator[str]:
+        new, model = self._new, self._model
         if self.seen:
-            yield f"warning: {self.about_seen()}. --again takes them as new"
-        if unscored:
-            yield f"warning: {count(unscored, 'row')} unscored, with too few readings"
+            yield f"{self.about_seen()}. --again takes them as new"
+        if unscored := new[Status.UNSCORED]:
+            yield f"{count(unscored, 'row')} unscored, with too few readings"
+        if starting := new[Status.STARTING]:
+            yield f"{count(starting, 'row')} not scored, while levels were being learned"
+        if cut_off := new[Status.CUT_OFF]:
+            yield f"{count(cut_off, 'trace')} cut off, and not scored"
         if self.bad:
-            yield f"warning: {count(self.bad, 'bad row')} not scored"
+            yield f"{count(self.bad, 'bad row')} could not be read"
+        if self._stuck:
+            yield f"sensors that repeat one value, which is not learned: {_by_rows(self._stuck)}"
         if self._moved:
-            moved = [f"{name} ({count(n, 'row')})" for name, n in self._moved.most_common()]
-            yield f"warning: sensors that were set aside as constant have moved: {some(moved)}"
+            yield f"sensors that were set aside as constant have moved: {_by_rows(self._moved)}"
+        yield from model.warnings

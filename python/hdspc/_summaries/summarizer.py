@@ -98,6 +98,14 @@ class Summarizer:
         return self._recipe.time
 
     @property
+    def settle(self) -> float:
+        return self._recipe.settle
+
+    @property
+    def parts(self) -> int:
+        return self._recipe.parts
+
+    @property
     def sensors(self) -> tuple[str, ...]:
         """The columns of the samples that are summarised."""
         return self._fitted.sensors

@@ -1,0 +1,112 @@
+"""Events in words."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from hdspc._cli.labels import RowNames
+from hdspc._cli.layout import Model
+from hdspc._readings import sensor_text
+from hdspc._results import Event
+from hdspc._words import count, some
+
+_KEY = "events"
+_SENSORS_SHOWN, _ENDED_SHOWN, _OPEN_SHOWN, _SINGLE_SHOWN = 5, 10, 20, 5
+_SINGLE = "single wafer"
+
+
+def _identity(event: Event) -> str:
+    return f"{event.context} {event.number}"
+
+
+def _sensors(event: Event) -> str:
+    def sensor(name: object, shift: float, change: float) -> str:
+        units = "" if math.isnan(change) else f" {float(f'{change:.3g}'):+g}"
+        return sensor_text(name) + units + ("" if math.isnan(shift) else f" ({shift:+.3g} sd)")
+
+    if event.cause in ("stuck", "frozen feed", "gone blank", "more noise"):  # a mean says nothing
+        return some(map(sensor_text, event.sensors), _SENSORS_SHOWN)
+    return some(map(sensor, event.sensors, event.shifts, event.changes), _SENSORS_SHOWN)
+
+
+def _recall(metadata: Mapping[str, str]) -> dict[str, tuple[str, str]]:
+    with suppress(ValueError, TypeError, AttributeError, RecursionError):  # they are only labels
+        return {
+            key: (str(a), str(b)) for key, (a, b) in json.loads(metadata.get(_KEY, "{}")).items()
+        }
+    return {}
+
+
+class EventLog:
+    """Tells a run's events. The model keeps the labels of the rows at which its open ones began."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._places = _recall(model.metadata)  # the labels of the onset and of the alarm
+        self._causes = {_identity(event): event.cause for event in model.events}
+        self._ended: list[str] = []
+        self._singles: list[str] = []
+        self._n_ended = self.found = 0
+
+    def add(self, events: tuple[Event, ...], names: RowNames) -> list[str]:
+        """Take a run's events, and give a line for each that is new, has a new cause or is over."""
+        news = []
+        for event in sorted(events, key=lambda event: (event.end is None, event.end, event.found)):
+            key = _identity(event)
+            self.found += key not in self._causes
+            if key not in self._places:
+                self._places[key] = names.label(event.onset), names.label(event.found)
+            if event.end is not None:
+                news.append(self.describe(event, f"over at {names.label(event.end)}"))
+                self._keep(event, news[-1])
+            elif self._causes.get(key) != event.cause:
+                self._causes[key] = event.cause
+                news.append(self.describe(event, "open"))
+        return news
+
+    def _keep(self, ended: Event, line: str) -> None:
+        self._n_ended += 1
+        if ended.cause == _SINGLE:
+            self._singles += [line] * (len(self._singles) < _SINGLE_SHOWN)
+        else:
+            self._ended += [line] * (len(self._ended) < _ENDED_SHOWN)
+        self.forget(ended)
+
+    def accept(self, ended: tuple[Event, ...]) -> list[str]:
+        """Take the events that a reset has ended, and give their lines."""
+        lines = [self.describe(event, "ended by a reset") for event in ended]
+        for event, line in zip(ended, lines, strict=True):
+            self._keep(event, line)
+        return lines
+
+    def forget(self, event: Event) -> None:
+        self._places.pop(_identity(event), None)
+        self._causes.pop(_identity(event), None)
+
+    def describe(self, event: Event, state: str) -> str:
+        rows = f"monitored row {event.onset + 1:,}", f"monitored row {event.found + 1:,}"
+        onset, found = self._places.get(_identity(event), rows)
+        when = f"from {onset}{'' if found == onset else f'; found at {found}'}; {state}"
+        if event.cause == _SINGLE and found == onset:
+            when = f"at {onset}"
+        return f"event {event.number + 1}: {event.cause} {when}: {_sensors(event)}"
+
+    def open_lines(self) -> Iterator[str]:
+        events = self._model.events
+        yield from (self.describe(event, "still open") for event in events[:_OPEN_SHOWN])
+        if rest := len(events[_OPEN_SHOWN:]):
+            yield f"and {count(rest, 'more open event')}"
+
+    def ended_lines(self) -> Iterator[str]:
+        """The first of those that lasted, then the first single wafers."""
+        yield from (shown := self._ended + self._singles)
+        if rest := self._n_ended - len(shown):
+            yield f"and {count(rest, 'more event')}, all over"
+
+    def store(self) -> None:
+        """Put the labels of the open events in the model's metadata."""
+        keys = [key for key in map(_identity, self._model.events) if key in self._places]
+        self._model.metadata.pop(_KEY, None)
+        if keys:
+            self._model.metadata[_KEY] = json.dumps({key: self._places[key] for key in keys})
