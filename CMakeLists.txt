@@ -92,8 +92,14 @@ if(HDSPC_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
   file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
-  # Most of a binding file's build time goes to pybind11's own templates, so files share them.
-  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 3)
+  # Most of the bindings' build time goes to pybind11's own templates. Two halves share them, and
+  # still use two cores. -O3 only inlines more of them, but the loops over a row's cells vectorise.
+  list(LENGTH binding_sources count)
+  math(EXPR half "(${count} + 1) / 2")
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${half})
+  if(NOT MSVC)
+    target_compile_options(_core PRIVATE "$<$<CONFIG:Release>:-O2;-ftree-vectorize>")
+  endif()
   target_include_directories(_core PRIVATE cpp/src)
   target_link_libraries(_core PRIVATE hdspc)
   install(TARGETS _core DESTINATION hdspc)

@@ -24,19 +24,20 @@ add_test(NAME example COMMAND example)
 set_tests_properties(example PROPERTIES PASS_REGULAR_EXPRESSION "row 20 alarms, led by sensor 7,"
                                         FAIL_REGULAR_EXPRESSION "Sanitizer|runtime error")
 
-# exercise.cpp reaches every kernel, so it runs on each instruction set. Other drivers run once.
-file(GLOB drivers CONFIGURE_DEPENDS exercise*.cpp)
-foreach(source ${drivers})
-  cmake_path(GET source STEM driver)
-  add_executable(${driver} ${source})
-  target_link_libraries(${driver} PRIVATE hdspc::hdspc ${blas})
-  if(NOT driver STREQUAL exercise)
-    add_test(NAME ${driver} COMMAND ${driver})
-    set_tests_properties(${driver} PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=1)
-  endif()
+file(GLOB parts CONFIGURE_DEPENDS exercise/*.cpp)
+add_executable(exercise ${parts})
+set_target_properties(exercise PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_definitions(exercise PRIVATE FIXTURES="${PROJECT_SOURCE_DIR}/../../tests/fixtures")
+target_link_libraries(exercise PRIVATE hdspc::hdspc ${blas})
+
+foreach(part lines damage summaries)
+  add_test(NAME ${part} COMMAND exercise ${part})
+  set_tests_properties(${part} PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=1)
 endforeach()
 foreach(target ${HDSPC_TARGETS})
-  add_test(NAME ${target} COMMAND exercise)
-  set_tests_properties(${target} PROPERTIES SKIP_RETURN_CODE 77
-                       ENVIRONMENT "HDSPC_SIMD=${target};OPENBLAS_NUM_THREADS=1")
+  foreach(part kernels simulation)
+    add_test(NAME ${part}-${target} COMMAND exercise ${part})
+    set_tests_properties(${part}-${target} PROPERTIES SKIP_RETURN_CODE 77
+                         ENVIRONMENT "HDSPC_SIMD=${target};OPENBLAS_NUM_THREADS=1")
+  endforeach()
 endforeach()
