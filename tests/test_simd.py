@@ -24,7 +24,7 @@ def test_reference_and_calibration_hold_on_the_other_targets(target):
     assert python(target, "-c", "import hdspc; print(hdspc.simd_target())").stdout.split() == [
         target
     ]
-    files = [TESTS / "test_reference.py", TESTS / "test_calibration.py"]
+    files = [TESTS / f"test_{name}.py" for name in ("reference", "calibration", "batches")]
     done = python(target, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", "not secom", *files)
     assert done.returncode == 0, done.stdout[-3000:]
 

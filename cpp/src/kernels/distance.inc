@@ -1,23 +1,22 @@
 // The diagonal distance and its kin. Part of kernels.cpp.
 
-/// The slower sum, for a row that has gaps.
-template <class Term>
-Distance sum_present(size_t p, Term term) {
-  Sum sum, present;
-  each(p, [&](auto zero, size_t j) {
-    const auto t = term(zero, j);
-    sum += t == t ? t : zero;
-    present += t == t ? zero + 1 : zero;
-  });
-  return {sum.total(), static_cast<size_t>(present.total())};
-}
-
-/// Each row is summed in the same order whatever kRows is, so batches equal single rows.
-template <size_t kRows, class T>
+/// Each row is summed in the same order whatever kRows and kGaps are, so batches equal single rows.
+/// Without kGaps, a row that turns out to have a gap is summed again.
+template <size_t kRows, bool kGaps, class T>
 void distance_tile(const T* x, ptrdiff_t stride, const double* mean, const double* weight, size_t p,
                    Distance* out) {
   const auto row = [&](size_t r) { return x + static_cast<ptrdiff_t>(r) * stride; };
   VecD sum[kRows][2] = {};
+  Tally present[kRows];
+  const auto deviation = [&](auto m, size_t r, size_t at) {
+    const auto d = load(m, row(r) + at) - m;
+    if constexpr (kGaps) {
+      present[r] += d == d;
+      return d == d ? d : decltype(m){};
+    } else {
+      return d;
+    }
+  };
   size_t j = 0;
   for (; j + 2 * kDoubles <= p; j += 2 * kDoubles) {
 #pragma GCC unroll 2
@@ -26,34 +25,37 @@ void distance_tile(const T* x, ptrdiff_t stride, const double* mean, const doubl
       const VecD m = read<VecD>(mean + at), w = read<VecD>(weight + at);
 #pragma GCC unroll 8
       for (size_t r = 0; r < kRows; ++r) {
-        if (kRows > 1 && (half == 0 || kDoubles * sizeof(T) == 64)) {
+        if (kRows > 1 && !kGaps && (half == 0 || kDoubles * sizeof(T) == 64)) {
           prefetch(row(r) + at + 1024 / sizeof(T));
         }
-        const VecD d = load(m, row(r) + at) - m;
+        const VecD d = deviation(m, r, at);
         sum[r][half] += d * w * d;
       }
     }
   }
 #pragma GCC unroll 8
   for (size_t r = 0; r < kRows; ++r) {
-    const auto term = [&](auto zero, size_t at) {
-      const auto d = load(zero, row(r) + at) - load(zero, mean + at);
-      return d * load(zero, weight + at) * d;
-    };
     Sum total{sum[r][0] + sum[r][1]};
-    each(p - j, [&](auto zero, size_t k) { total += term(zero, j + k); });
-    const double value = total.total();
-    out[r] = value == value ? Distance{value, p} : sum_present(p, term);
+    each(p - j, [&](auto zero, size_t k) {
+      const auto d = deviation(load(zero, mean + j + k), r, j + k);
+      total += d * load(zero, weight + j + k) * d;
+    });
+    out[r] = {total.total(), kGaps ? present[r].total() : p};
+    if constexpr (!kGaps) {
+      if (any_nan(out[r].sum)) distance_tile<1, true>(row(r), 0, mean, weight, p, out + r);
+    }
   }
 }
 
-template <class T>
+template <class T, bool kGaps>
 void by_rows(const T* x, ptrdiff_t stride, size_t n, const double* mean, const double* weight,
              size_t p, Distance* out) {
   const auto row = [&](size_t i) { return x + static_cast<ptrdiff_t>(i) * stride; };
   size_t i = 0;
-  for (; i + kTile <= n; i += kTile) distance_tile<kTile>(row(i), stride, mean, weight, p, out + i);
-  for (; i < n; ++i) distance_tile<1>(row(i), stride, mean, weight, p, out + i);
+  for (; i + kTile <= n; i += kTile) {
+    distance_tile<kTile, kGaps>(row(i), stride, mean, weight, p, out + i);
+  }
+  for (; i < n; ++i) distance_tile<1, kGaps>(row(i), stride, mean, weight, p, out + i);
 }
 
 template <size_t kColumns, class T>
@@ -108,16 +110,40 @@ void by_columns(const T* x, ptrdiff_t stride, size_t n, const double* mean, cons
   for (; j + kColumns <= p; j += kColumns) {
     column_tile<kColumns>(column(j), stride, n, mean + j, weight + j, sum, missing);
   }
+  for (; j + kTile <= p; j += kTile) {
+    column_tile<kTile>(column(j), stride, n, mean + j, weight + j, sum, missing);
+  }
   for (; j < p; ++j) column_tile<1>(column(j), stride, n, mean + j, weight + j, sum, missing);
 }
 
 Distance left_out(const double* x, const double* mean, const double* squares, const double* lever,
                   const double* gain, const double* floor, size_t p) {
-  return sum_present(p, [&](auto zero, size_t j) {
+  Sum sum;
+  Tally present;
+  each(p, [&](auto zero, size_t j) {
     const auto d = load(zero, x + j) - load(zero, mean + j);
     const auto rest = load(zero, squares + j) - load(zero, lever + j) * d * d;
-    return load(zero, gain + j) * d * d / max(rest, load(zero, floor + j));
+    const auto term = load(zero, gain + j) * d * d / max(rest, load(zero, floor + j));
+    sum += term == term ? term : zero;
+    present += term == term;
   });
+  return {sum.total(), present.total()};
+}
+
+template <class T>
+bool reaches(const T* x, size_t n, double bound) {
+  VecD top[kTile] = {};
+  size_t j = 0;
+  for (; j + kTile * kDoubles <= n; j += kTile * kDoubles) {
+#pragma GCC unroll 4
+    for (size_t k = 0; k < kTile; ++k) {
+      top[k] = max(magnitude(load(VecD{}, x + j + k * kDoubles)), top[k]);
+    }
+  }
+  Tally beyond;
+  for (const VecD& part : top) beyond += part >= bound;
+  each(n - j, [&](auto zero, size_t k) { beyond += magnitude(load(zero, x + j + k)) >= bound; });
+  return beyond.total() > 0;
 }
 
 double largest(const double* x, const double* mean, const double* weight, size_t p) {

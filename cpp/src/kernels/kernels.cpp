@@ -9,18 +9,25 @@
 namespace hdspc {
 namespace {
 #include "kernels/concentrate.inc"
+#include "kernels/curves.inc"
 #include "kernels/distance.inc"
 #include "kernels/follow.inc"
+#include "kernels/product.inc"
 #include "kernels/random.inc"
 #include "kernels/update.inc"
+
+template <class T>
+constexpr DistanceKernels<T> kOfType = {by_rows<T, false>, by_columns<T>, transform_rows<T>,
+                                        transform_column<T>, reaches<T>};
 }  // namespace
 
 namespace HDSPC_TARGET {
 extern const Kernels kTable;
 const Kernels kTable = {
     .name = HDSPC_QUOTE(HDSPC_TARGET),
-    .f64 = {by_rows<double>, by_columns<double>},
-    .f32 = {by_rows<float>, by_columns<float>},
+    .f64 = kOfType<double>,
+    .f32 = kOfType<float>,
+    .by_rows_with_gaps = by_rows<double, true>,
     .left_out = left_out,
     .largest = largest,
     .accumulate = accumulate,
@@ -36,6 +43,7 @@ const Kernels kTable = {
     .drop_far = drop_far,
     .dot = dot,
     .axpy = axpy,
+    .add_product = add_product,
     .trace_sums = trace_sums,
     .score_starts = score_starts,
     .move_rows = move_rows,

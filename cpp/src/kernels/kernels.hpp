@@ -19,6 +19,12 @@ inline constexpr std::size_t kKnots = 15;      // of one sensor's transform
 inline constexpr std::size_t kCurveLanes = 8;  // sensors interleaved in a table of transforms
 // Per sensor: the knots, the slopes between them, the two outer slopes, the value at knot 0.
 inline constexpr std::size_t kCurveSize = 2 * kKnots + 2;
+inline constexpr std::size_t kPanel = 8;  // columns of a matrix that are stored together
+
+struct Curves {  // a table of transforms, for sensors [0, count)
+  const double* table;
+  std::size_t count;
+};
 
 struct Moments {  // per sensor, updated in place
   double *count, *mean, *squares, *weight;
@@ -48,6 +54,15 @@ struct DistanceKernels {
   /// The same for p contiguous columns, `stride` apart. Adds to `sum` and `missing`.
   void (*by_columns)(const T* x, std::ptrdiff_t stride, std::size_t n, const double* mean,
                      const double* weight, std::size_t p, double* sum, double* missing);
+  /// Takes p of the `columns` from each of n such rows, through their curves.
+  void (*transform_rows)(const T* x, std::ptrdiff_t stride, std::size_t n,
+                         const std::size_t* columns, std::size_t p, Curves curves, double* out);
+  /// Takes n readings of sensor j through its curve, if it has one, and prefetches the two
+  /// columns in `next`.
+  void (*transform_column)(const T* x, std::size_t n, Curves curves, std::size_t j,
+                           const T* const* next, double* out);
+  /// Whether any of n values is as large as `bound`, with either sign.
+  bool (*reaches)(const T* x, std::size_t n, double bound);
 };
 
 struct Kernels {
@@ -55,6 +70,9 @@ struct Kernels {
   DistanceKernels<double> f64;
   DistanceKernels<float> f32;
 
+  /// `by_rows`, with the same results. It is faster if most rows have gaps.
+  void (*by_rows_with_gaps)(const double* x, std::ptrdiff_t stride, std::size_t n,
+                            const double* mean, const double* weight, std::size_t p, Distance* out);
   /// Sum of gain * d^2 / max(squares - lever * d^2, floor), with d = x - mean.
   Distance (*left_out)(const double* x, const double* mean, const double* squares,
                        const double* lever, const double* gain, const double* floor, std::size_t p);
@@ -94,6 +112,9 @@ struct Kernels {
 
   double (*dot)(const double* a, const double* b, std::size_t n);
   void (*axpy)(double a, const double* x, std::size_t n, double* y);
+  /// out += a b, for n rows of a. See Panels for b, which is depth x width.
+  void (*add_product)(const double* a, std::size_t a_stride, std::size_t n, std::size_t depth,
+                      const double* b, std::size_t width, double* out);
   /// Adds g.g, g.s and s.s to out[0..2].
   void (*trace_sums)(const double* g, const double* s, std::size_t n, double* out);
 

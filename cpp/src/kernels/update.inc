@@ -49,26 +49,6 @@ void standardize(const double* x, const double* mean, const double* scale, size_
   });
 }
 
-// Every segment adds the part of itself that lies below x: no search, no branch, no gather.
-void transform(const double* table, size_t p, double* x) {
-  each(p, [&](auto zero, size_t j) {
-    const double* own = table + j / kCurveLanes * kCurveLanes * kCurveSize + j % kCurveLanes;
-    const auto entry = [&](size_t k) { return load(zero, own + k * kCurveLanes); };
-    const auto value = load(zero, x + j);
-    auto below = entry(0);
-    const auto inside = min(max(value, below), entry(kKnots - 1));
-    const auto outer_slope = value < below ? entry(2 * kKnots - 1) : entry(2 * kKnots);
-    auto y = entry(2 * kKnots + 1) + outer_slope * (value - inside);
-#pragma GCC unroll 16
-    for (size_t k = 1; k < kKnots; ++k) {
-      const auto reached = min(inside, entry(k));
-      y += entry(kKnots + k - 1) * (reached - below);
-      below = reached;
-    }
-    store(x + j, y);
-  });
-}
-
 void ewma(const double* x, const double* mean, const double* weight, const double* count, size_t p,
           double lambda, Ewma before, Ewma after, double* out) {
   const double keep = 1 - lambda;
@@ -87,8 +67,16 @@ void ewma(const double* x, const double* mean, const double* weight, const doubl
 }
 
 double dot(const double* a, const double* b, size_t n) {
-  Sum sum;
-  each(n, [&](auto zero, size_t j) { sum += load(zero, a + j) * load(zero, b + j); });
+  VecD part[kTile] = {};
+  size_t j = 0;
+  for (; j + kTile * kDoubles <= n; j += kTile * kDoubles) {
+#pragma GCC unroll 4
+    for (size_t k = 0; k < kTile; ++k) {
+      part[k] += read<VecD>(a + j + k * kDoubles) * read<VecD>(b + j + k * kDoubles);
+    }
+  }
+  Sum sum{(part[0] + part[1]) + (part[2] + part[3])};
+  each(n - j, [&](auto zero, size_t k) { sum += load(zero, a + j + k) * load(zero, b + j + k); });
   return sum.total();
 }
 

@@ -49,7 +49,12 @@ To bits_as(From value) {
 // load(like, from) reads as doubles either one value or a vector, after the type of `like`.
 inline double load(double, const double* from) { return *from; }
 inline double load(double, const float* from) { return *from; }
+template <class T>
+double pick(double, const T* from, const size_t* places) {
+  return from[*places];
+}
 inline bool any_nan(double x) { return x != x; }
+inline double magnitude(double x) { return x < 0 ? -x : x; }
 inline double root(double x) { return std::sqrt(x); }
 
 #if defined(HDSPC_PLAIN)
@@ -80,6 +85,12 @@ struct Sum {
   double total() const { return sum; }
 };
 
+struct Tally {
+  size_t count = 0;
+  void operator+=(bool holds) { count += holds; }
+  size_t total() const { return count; }
+};
+
 #else
 
 #if defined(__AVX512F__)
@@ -96,6 +107,7 @@ using VecD = double __attribute__((vector_size(kBytes)));
 using VecF = float __attribute__((vector_size(kBytes)));
 using VecU = std::uint32_t __attribute__((vector_size(kBytes)));
 using VecI = std::int32_t __attribute__((vector_size(kBytes)));
+using VecL = decltype(VecD{} == VecD{});  // 64-bit integers; a comparison that holds gives -1
 using HalfF = float __attribute__((vector_size(kBytes / 2)));
 
 inline double lane(VecD v, size_t i) { return v[i]; }
@@ -119,6 +131,19 @@ inline VecD load(VecD, const float* from) {
 #endif
 }
 
+/// Reads the values at several places.
+template <class T>
+HDSPC_INLINE VecD pick(VecD, const T* from, const size_t* places) {
+  const auto at = [&](size_t k) -> double { return from[places[k]]; };
+#if defined(__AVX512F__)
+  return VecD{at(0), at(1), at(2), at(3), at(4), at(5), at(6), at(7)};
+#elif defined(__AVX2__)
+  return VecD{at(0), at(1), at(2), at(3)};
+#else
+  return VecD{at(0), at(1)};
+#endif
+}
+
 inline bool any_nan(VecD x) {
 #if defined(__AVX512F__)
   return _mm512_cmp_pd_mask(x, x, _CMP_UNORD_Q) != 0;
@@ -128,6 +153,8 @@ inline bool any_nan(VecD x) {
   return __builtin_isunordered(x[0], x[1]);
 #endif
 }
+
+inline VecD magnitude(VecD x) { return bits_as<VecD>(bits_as<VecL>(x) & INT64_MAX); }
 
 inline VecD root(VecD x) {
 #if defined(__AVX512F__)
@@ -169,6 +196,15 @@ struct Sum {
   void operator+=(VecD x) { lanes += x; }
   void operator+=(double x) { rest += x; }
   double total() const { return lane_sum<double>(lanes) + rest; }
+};
+
+/// Counts the comparisons that hold, of vectors and doubles alike.
+struct Tally {
+  VecL lanes{};
+  size_t rest = 0;
+  void operator+=(VecL holds) { lanes -= holds; }
+  void operator+=(bool holds) { rest += holds; }
+  size_t total() const { return static_cast<size_t>(lane_sum<std::int64_t>(lanes)) + rest; }
 };
 
 #endif

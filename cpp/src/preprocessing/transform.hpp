@@ -23,6 +23,7 @@ class Transform final : public Stage {
   double invert(size_t j, double score, const State& state) const override;
 
   const std::vector<Curve>& curves() const { return curves_; }
+  Curves table() const { return {table_.data(), curves_.size()}; }
 
  private:
   std::vector<Tail> tails_;  // for `fit` alone

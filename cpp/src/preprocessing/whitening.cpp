@@ -53,19 +53,11 @@ struct Projection {
   Array along;
   double across = 0, rows = 0;
 
-  void add(const Axes& axes, const double* u) {
-    Workers::checkpoint();
-    const size_t p = axes.mean.size();
-    Array centred(u, u + p);
-    kernels().axpy(-1, axes.mean.data(), p, centred.data());
-    along.resize(axes.basis.rows, 0.0);
-    across += kernels().dot(centred.data(), centred.data(), p);
-    for (size_t k = 0; k < along.size(); ++k) {
-      const double length = kernels().dot(axes.basis[k], centred.data(), p);
-      along[k] += length * length;
-      across -= length * length;
-    }
-    ++rows;
+  void operator+=(const Projection& more) {
+    along.resize(more.along.size(), 0.0);
+    kernels().axpy(1, more.along.data(), along.size(), along.data());
+    across += more.across;
+    rows += more.rows;
   }
 
   double quadratic(const Axes& axes, double s) const {
@@ -82,24 +74,43 @@ struct Projection {
   }
 };
 
-/// The mean leave-one-out value of the quadratic form over the rows that made the axes.
-double left_out_quadratic(const Axes& axes, const Matrix& u, const std::vector<size_t>& rows,
-                          double s) {
-  double total = 0;
-  for (const size_t i : rows) {
-    Projection row;
-    row.add(axes, u[i]);
-    const double n = static_cast<double>(axes.rows), q = row.quadratic(axes, s);
-    const double lever = n / (n - 1);
-    total += lever * lever * q / std::max(1 - (1 - s) * lever * q / (n - 1), 1e-9);
-  }
-  return total / rows.size();
-}
-
-Matrix take(const Matrix& u, const std::vector<size_t>& rows) {
+Matrix take(const Matrix& u, std::span<const size_t> rows) {
   Matrix part(rows.size(), u.columns);
   for (size_t k = 0; k < rows.size(); ++k) std::copy_n(u[rows[k]], u.columns, part[k]);
   return part;
+}
+
+/// Calls visit(projection) for each of the rows.
+template <class Visit>
+void project(const Axes& axes, const Matrix& u, std::span<const size_t> rows, Visit visit) {
+  const size_t p = u.columns, rank = axes.basis.rows;
+  const Panels onto(p, rank, [&](size_t j, size_t k) { return axes.basis[k][j]; });
+  Projection one{Array(rank), 0, 1};
+  for (size_t first = 0; first < rows.size(); first += Panels::kBatch) {
+    Workers::checkpoint();
+    Matrix centred = take(u, rows.subspan(first, std::min(Panels::kBatch, rows.size() - first)));
+    for (size_t i = 0; i < centred.rows; ++i) kernels().axpy(-1, axes.mean.data(), p, centred[i]);
+    Array scores(centred.rows * onto.width(), 0.0);
+    onto.add_product(centred[0], p, centred.rows, scores.data());
+    for (size_t i = 0; i < centred.rows; ++i) {
+      const double* score = &scores[i * onto.width()];
+      for (size_t k = 0; k < rank; ++k) one.along[k] = score[k] * score[k];
+      one.across = kernels().dot(centred[i], centred[i], p) - kernels().dot(score, score, rank);
+      visit(one);
+    }
+  }
+}
+
+/// The mean leave-one-out value of the quadratic form over the rows that made the axes.
+double left_out_quadratic(const Axes& axes, const Matrix& u, const std::vector<size_t>& rows,
+                          double s) {
+  const double n = static_cast<double>(axes.rows), lever = n / (n - 1);
+  double total = 0;
+  project(axes, u, rows, [&](const Projection& row) {
+    const double q = row.quadratic(axes, s);
+    total += lever * lever * q / std::max(1 - (1 - s) * lever * q / (n - 1), 1e-9);
+  });
+  return total / rows.size();
 }
 
 }  // namespace
@@ -142,7 +153,7 @@ void Whitening::fit(Sample& sample, const Mask& kept, Workers& workers) {
   workers.run(last + 1, [&](size_t f) {
     Workers alone(1, [&] { workers.check(); });
     axes[f] = Axes(take(u, training[f]), alone);
-    for (const size_t i : held[f]) projections[f].add(axes[f], u[i]);
+    project(axes[f], u, held[f], [&](const Projection& row) { projections[f] += row; });
   });
 
   double least = kInfinity;
@@ -166,12 +177,12 @@ void Whitening::fit(Sample& sample, const Mask& kept, Workers& workers) {
     gain = axes[f].gains(s);
     const double shorter =
         lengths[f] > lengths[last] ? std::max(std::sqrt(lengths[last] / lengths[f]), 0.5) : 1;
-    workers.slices(held[f].size(), 16, [&](size_t from, size_t to) {
-      for (size_t k = from; k < to; ++k) {
-        double* x = sample.y[held[f][k]];
-        apply(x, {});
-        for (size_t j = 0; j < p; ++j) x[j] = std::clamp(x[j] * shorter, -kWild / 2, kWild / 2);
-      }
+    root_ = InverseRoot(basis, gain, f == last);
+    workers.slices(held[f].size(), Panels::kBatch, [&](size_t from, size_t to) {
+      Matrix batch = take(sample.y, std::span(held[f]).subspan(from, to - from));
+      apply_to_rows(batch[0], batch.rows);
+      for (double& x : batch.values) x = std::clamp(x * shorter, -kWild / 2, kWild / 2);
+      for (size_t k = from; k < to; ++k) std::copy_n(batch[k - from], p, sample.y[held[f][k]]);
     });
   }
   sample.profile(p, workers);
@@ -186,6 +197,7 @@ Whitening Whitening::exact(Array mean, const Array& variance, Matrix correlation
     if (value < 1e-10) throw InputError("decorrelate needs a covariance matrix of full rank");
     whitening.gain.push_back(1 - 1 / std::sqrt(value));
   }
+  whitening.root_ = InverseRoot(whitening.basis, whitening.gain, true);
   return whitening;
 }
 
@@ -195,6 +207,7 @@ void Whitening::serialize(Archive& io, Version, size_t p) {
   require(within(centre, p) && within(scale, p, 1e-300) && basis.columns == p &&
               within(gain, basis.rows, -1e6, 1) && within(basis.values, basis.rows * p, -2, 2),
           "whitening");
+  root_ = InverseRoot(basis, gain, true);
 }
 
 double Whitening::relative_fault_size(const Sample& sample, const Mask& kept, Workers& workers) {
@@ -211,16 +224,12 @@ double Whitening::relative_fault_size(const Sample& sample, const Mask& kept, Wo
   const std::vector<size_t> late(early.end() - early.size() / 3, early.end());
   early.resize(early.size() - late.size());
   const Axes axes(take(u, early), workers);
-  std::vector<Projection> each(late.size());
+  std::vector<Projection> each;
   Projection all;
-  for (size_t k = 0; k < late.size(); ++k) {
+  project(axes, u, late, [&](const Projection& row) {
     workers.check();
-    each[k].add(axes, u[late[k]]);
-    all.along.resize(each[k].along.size(), 0.0);
-    kernels().axpy(1, each[k].along.data(), all.along.size(), all.along.data());
-    all.across += each[k].across;
-    ++all.rows;
-  }
+    all += each.emplace_back(row);
+  });
   double best = 1;
   for (double s = 1; s > kLeastShrinkage; s *= 0.9) {
     if (all.loss(axes, s) < all.loss(axes, best)) best = s;
@@ -258,63 +267,28 @@ void Whitening::lone_gains(Array& own, Array& total) const {
   for (double& square : total) square = std::sqrt(std::max(square, 0.0));
 }
 
-void Whitening::standardize(const double* x, Array& u, std::vector<size_t>& gaps) const {
-  u.resize(centre.size());
-  gaps.clear();
-  for (size_t j = 0; j < centre.size(); ++j) {
-    if (std::isnan(x[j])) gaps.push_back(j);
-    u[j] = std::isnan(x[j]) ? 0 : std::clamp((x[j] - centre[j]) * scale[j], -kWild, kWild);
+void Whitening::standardize(double* x) const {
+  const double *from = centre.data(), *factor = scale.data();
+  for (size_t j = 0, p = centre.size(); j < p; ++j) {
+    const double u = (x[j] - from[j]) * factor[j], high = kWild < u ? kWild : u;
+    x[j] = -kWild > high ? -kWild : high;
   }
-  if (!gaps.empty()) fill_gaps(gaps, u.data());
 }
 
 void Whitening::fill(double* x) const {
-  Array u;
-  std::vector<size_t> gaps;
-  standardize(x, u, gaps);
-  for (const size_t j : gaps) x[j] = centre[j] + u[j] / scale[j];
+  Array u(x, x + centre.size());
+  standardize(u.data());
+  root_.fill(u.data());
+  for (size_t j = 0; j < u.size(); ++j) {
+    if (std::isnan(x[j])) x[j] = centre[j] + u[j] / scale[j];
+  }
 }
 
-void Whitening::apply(double* x, const State&) const {
-  const size_t p = centre.size();
-  thread_local Array u;
-  thread_local std::vector<size_t> gaps;
-  standardize(x, u, gaps);
-  std::copy_n(u.data(), p, x);
-  for (size_t k = 0; k < basis.rows; ++k) {
-    kernels().axpy(-gain[k] * kernels().dot(basis[k], u.data(), p), basis[k], p, x);
-  }
-  for (const size_t j : gaps) x[j] = kNaN;
-}
+void Whitening::apply(double* x, const State&) const { apply_to_rows(x, 1); }
 
-// The expectation makes the whitened row shortest. It is found by conjugate gradients on the gaps'
-// block of the precision matrix, I - basis' diag(1 - (1 - gain)^2) basis, which is never formed.
-void Whitening::fill_gaps(const std::vector<size_t>& gaps, double* u) const {
-  const Kernels& k = kernels();
-  const size_t n = gaps.size();
-  Matrix part(basis.rows, n);
-  Array pull(basis.rows), residual(n, 0.0), product(n);
-  for (size_t r = 0; r < basis.rows; ++r) {
-    for (size_t g = 0; g < n; ++g) part[r][g] = basis[r][gaps[g]];
-    pull[r] = gain[r] * (2 - gain[r]);
-    k.axpy(pull[r] * k.dot(basis[r], u, basis.columns), part[r], n, residual.data());
-  }
-  Array direction = residual;
-  double norm = k.dot(residual.data(), residual.data(), n);
-  const double enough = 1e-20 * norm;
-  for (size_t step = 0; step < 200 && norm > enough; ++step) {
-    product = direction;
-    for (size_t r = 0; r < basis.rows; ++r) {
-      k.axpy(-pull[r] * k.dot(part[r], direction.data(), n), part[r], n, product.data());
-    }
-    const double curvature = k.dot(direction.data(), product.data(), n);
-    if (!(curvature > 0)) break;
-    const double length = norm / curvature;
-    for (size_t g = 0; g < n; ++g) u[gaps[g]] += length * direction[g];
-    k.axpy(-length, product.data(), n, residual.data());
-    const double before = std::exchange(norm, k.dot(residual.data(), residual.data(), n));
-    for (size_t g = 0; g < n; ++g) direction[g] = residual[g] + norm / before * direction[g];
-  }
+void Whitening::apply_to_rows(double* x, size_t n) const {
+  for (size_t i = 0; i < n; ++i) standardize(x + i * centre.size());
+  root_.apply(x, n);
 }
 
 }  // namespace hdspc

@@ -2,6 +2,7 @@
 // symmetric, so output j still belongs to sensor j, and takes min(m, p) x p numbers.
 #pragma once
 
+#include "preprocessing/inverse_root.hpp"
 #include "preprocessing/stage.hpp"
 
 namespace hdspc {
@@ -32,6 +33,9 @@ class Whitening final : public Stage {
   /// In place. Gaps are filled with their expectation given the rest, and come out as NaN.
   void apply(double* x, const State& state) const override;
 
+  /// The same for n contiguous rows, with the same results.
+  void apply_to_rows(double* x, size_t n) const;
+
   /// Replaces the gaps of a row by their expectation, and leaves it unwhitened.
   void fill(double* x) const;
 
@@ -44,9 +48,9 @@ class Whitening final : public Stage {
   static double relative_fault_size(const Sample& sample, const Mask& kept, Workers& workers);
 
  private:
-  /// Writes the standardised row to u, with its gaps filled, and lists those.
-  void standardize(const double* x, Array& u, std::vector<size_t>& gaps) const;
-  void fill_gaps(const std::vector<size_t>& gaps, double* u) const;
+  void standardize(double* x) const;
+
+  InverseRoot root_;  // follows from `basis` and `gain`
 };
 
 }  // namespace hdspc
