@@ -7,13 +7,14 @@ from hdspc import arl
 from hdspc._chart import Chart, load
 from hdspc._core import simd_target
 from hdspc._errors import InputError
-from hdspc._results import Diagnosis, Explanation, Phase1, Run, Signal
+from hdspc._results import Diagnosis, Event, Explanation, Phase1, Run, Signal
 
 __version__ = "1.0.0"
 
 __all__ = [
     "Chart",
     "Diagnosis",
+    "Event",
     "Explanation",
     "InputError",
     "Phase1",
@@ -26,6 +27,7 @@ __all__ = [
     "read_table",
     "simd_target",
     "summarize",
+    "write_report",
 ]
 
 # These are imported on first use, so that a program that only scores starts quickly.
@@ -34,9 +36,11 @@ _LAZY = {
     "Table": "_tables.results",
     "read_table": "_tables.public",
     "summarize": "_summaries",
+    "write_report": "_report",
 }
 
 if _TYPE_CHECKING:
+    from hdspc._report import write_report
     from hdspc._summaries import Summarizer, summarize
     from hdspc._tables.public import read_table
     from hdspc._tables.results import Table

@@ -82,6 +82,20 @@ class Chart:
         For fits, batch scores and simulation; all by default. Results do not depend on it.
     refresh
         Learned rows between refreshes of the traces. By default, each 10% of growth.
+
+    Attributes
+    ----------
+    metadata
+        Text by key, which is saved in the model. `fit` replaces it.
+
+    Examples
+    --------
+    >>> history, today = np.split(np.random.default_rng(0).normal(size=(250, 20)), [200])
+    >>> today[30:, 7] += 8
+    >>> chart = hdspc.Chart(auto=True).fit(history)
+    >>> event = chart.monitor(today).events[-1]
+    >>> event.onset, event.sensors, event.end
+    (30, (7,), None)
     """
 
     def __init__(
@@ -125,10 +139,28 @@ class Chart:
         return self._fitted
 
     def fit(self, history: Any, *, ids: Iterable[object] | None = None) -> Self:
-        """Run Phase I on an (m, p) history in time order, and return this chart.
+        """Review a history (Phase I), and make the baseline and the limit from it.
 
-        Fitting again re-baselines: it keeps the settings and replaces all else. `ids` label the
-        history's rows in plots and reports.
+        Fitting again keeps the settings and replaces all else. If it fails, nothing changes.
+
+        Parameters
+        ----------
+        history
+            Ten rows or more, oldest first, with a column for each sensor. It may hold outliers.
+        ids
+            One label a row, for plots and reports. A table from `read_table` has its own.
+
+        Returns
+        -------
+        Chart
+            This chart. `phase1` has the review, and ``print(chart)`` a summary.
+
+        Examples
+        --------
+        >>> history = np.random.default_rng(0).normal(size=(200, 20))
+        >>> history[17] += 5
+        >>> int(hdspc.Chart().fit(history).phase1.z.argmax())
+        17
         """
         metadata: dict[str, str] = {}
         if hasattr(type(history), "__hdspc_history__"):
@@ -149,8 +181,25 @@ class Chart:
     def from_parameters(cls, mean: Any, covariance: Any, **keywords: Any) -> Self:
         """The chart for known parameters, which does not learn.
 
-        `covariance` is p x p, or the p variances of independent sensors. `keywords` are those of
-        `Chart`.
+        Parameters
+        ----------
+        mean
+            A row. Its names, if it has any, are those of the sensors.
+        covariance
+            p x p, or the p variances of independent sensors.
+        **keywords
+            Those of `Chart`.
+
+        Returns
+        -------
+        Chart
+            Ready to score.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> chart.sensors
+        ('flow', 'power')
         """
         chart = cls(**keywords)
         means, matrix, names = read_parameters(mean, covariance)
@@ -160,9 +209,23 @@ class Chart:
         )
 
     def score_one(self, row: Any) -> float:
-        """The z that `update` would give this row, or NaN if it has too few readings.
+        """The z that `update` would give this row. Changes nothing.
 
-        Changes nothing. An alarm is ``z > chart.threshold``.
+        Parameters
+        ----------
+        row
+            One reading for each of `columns`, in their order or by name.
+
+        Returns
+        -------
+        float
+            An alarm is ``z > chart.threshold``. NaN if the row has too few readings.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> chart.score_one({"power": 340, "flow": 50}) > chart.threshold
+        True
         """
         z = self._score_row(row)
         return z if z is not None else self.score_one(self._ready.columns.row(row))
@@ -175,12 +238,50 @@ class Chart:
         return self._ready.columns.rows(rows)
 
     def score_many(self, rows: Any) -> Floats:
-        """`score_one` for each row. Float64 and float32 arrays are read without a copy."""
+        """`score_one` for each row by itself. Changes nothing.
+
+        On the history's own rows this differs from ``phase1.z``, which scores each of them against
+        a baseline that leaves it out.
+
+        Parameters
+        ----------
+        rows
+            A table. Float64 and float32 arrays are read without a copy.
+
+        Returns
+        -------
+        array
+            One z a row.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> chart.score_many([[50, 301], [50, 340]]) > chart.threshold
+        array([False,  True])
+        """
         fitted = self._ready
         return fitted.core.score(self._rows(rows))
 
     def update(self, row: Any) -> Signal:
-        """Score a row, then learn it if it is in control."""
+        """Score the next row, then learn it if it is in control.
+
+        Parameters
+        ----------
+        row
+            As for `score_one`.
+
+        Returns
+        -------
+        Signal
+            Its `ok` says whether the row needs no attention.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> signal = chart.update([50, 340])
+        >>> signal.alarm, signal.ok, signal.fired
+        (True, False, ('shift',))
+        """
         fitted = self._ready
         columns = fitted.columns
         verdict = fitted.core.update_row(row if columns.cut_off is None else columns.row(row))
@@ -193,7 +294,24 @@ class Chart:
     def monitor(self, rows: Any, *, diagnose: bool = False) -> Run:
         """`update` row by row. After an error or Ctrl-C the chart is as it was before the call.
 
-        With `diagnose`, each alarm is also explained and diagnosed as it happens.
+        Parameters
+        ----------
+        rows
+            A table, oldest first. A chart of summaries also takes the raw samples.
+        diagnose
+            Whether to explain and diagnose each alarm as it happens.
+
+        Returns
+        -------
+        Run
+            The verdict on each row, and the events.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> run = chart.monitor([[50, 301], [50, 340]], diagnose=True)
+        >>> run.alarm, run.explanations[1].sensors[0]
+        (array([False,  True]), 'power')
         """
         fitted = self._ready
         return fitted.monitor(self._rows(rows), bool(diagnose))
@@ -214,6 +332,15 @@ class Chart:
         -------
         tuple of Event
             Those that this ends.
+
+        Examples
+        --------
+        >>> history, today = np.split(np.random.default_rng(0).normal(size=(220, 20)), [200])
+        >>> today[:, 7] += 8
+        >>> chart = hdspc.Chart(auto=True).fit(history)
+        >>> run = chart.monitor(today)
+        >>> [event.sensors for event in chart.reset(7)], chart.events
+        ([(7,)], ())
         """
         fitted, places = self._ready, None
         if sensors is not None:
@@ -226,42 +353,159 @@ class Chart:
         return tuple(make_event(raw, self.columns) for raw in fitted.core.reset(places))
 
     def sensitivity(self) -> Sensitivity:
-        """By sensor, the least lone deviation that alarms, in σ and in its own units."""
+        """By sensor, the least lone deviation that alarms, in σ and in its own units.
+
+        Returns
+        -------
+        Sensitivity
+            One entry for each of `sensors`.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> chart.sensitivity().above.round()
+        array([ 53., 316.])
+        """
         return self._ready.sensitivity()
 
     def usual_range(self) -> UsualRange:
-        """What each column is expected to read in the next row, in its own units."""
+        """What each column is expected to read in the next row, in its own units.
+
+        Returns
+        -------
+        UsualRange
+            One entry for each of `columns`.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> usual = chart.usual_range()
+        >>> usual.low.round(), usual.high.round()
+        (array([ 47., 285.]), array([ 53., 315.]))
+        """
         raw = self._ready.core.usual_range()
         return UsualRange(self.columns, raw.low, raw.centre, raw.high)
 
     def explain(self, row: Any) -> Explanation:
-        """Rank the sensors of one row by their contribution to its distance."""
+        """Rank the sensors of one row by their contribution to its distance. Changes nothing.
+
+        Parameters
+        ----------
+        row
+            As for `score_one`.
+
+        Returns
+        -------
+        Explanation
+            Each sensor's contribution, deviation, reading and usual range.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> found = chart.explain([49, 340])
+        >>> found.sensors, found.deviations
+        (('power', 'flow'), array([ 8., -1.]))
+        """
         fitted = self._ready
         return make_explanation(fitted.core.explain(fitted.columns.row(row)), self.columns)
 
     def diagnose(self, rows: Any = None, *, fdr: float = 0.05) -> Diagnosis:
-        """Estimate when a change began and which sensors it moved.
+        """Estimate when a change began and which sensors it moved. Changes nothing.
 
-        Examines `rows`, oldest first, or else the last 100 rows monitored. The change is taken to
-        last to the final row. `fdr` is the expected share of sensors that are wrongly named.
+        Parameters
+        ----------
+        rows
+            Oldest first; by default the last 100 that were monitored. The change is taken to last
+            to the final row.
+        fdr
+            The expected share of the named sensors that did not move.
+
+        Returns
+        -------
+        Diagnosis
+            The onset, and the sensors with their shifts.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> found = chart.diagnose([[50, 300]] * 12 + [[50, 315]] * 8)
+        >>> found.onset, found.sensors, found.changes
+        (12, ('power',), array([15.]))
         """
         fitted = self._ready
         values = None if rows is None else fitted.columns.rows(rows)
         return make_diagnosis(fitted.core.diagnose(values, real("fdr", fdr)), self.columns)
 
     def standardize(self, rows: Any) -> Floats:
-        """Signed deviations from the baseline in standard deviations, as rows by `sensors`."""
+        """Signed deviations from the baseline, in standard deviations. Changes nothing.
+
+        Parameters
+        ----------
+        rows
+            A table.
+
+        Returns
+        -------
+        array
+            Rows by `sensors`, with NaN for a missing reading.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> chart.standardize([[49, 340]])
+        array([[-1.,  8.]])
+        """
         fitted = self._ready
         return fitted.core.standardize(fitted.columns.rows(rows), len(fitted.sensors))
 
     def plot(self, run: Run | None = None, *, ids: Any = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw the control chart: the history, then `run`, whose rows `ids` label."""
+        """Draw the control chart: the history, then a run. Plots need the ``plot`` extra.
+
+        Parameters
+        ----------
+        run
+            What `monitor` returned.
+        ids
+            One label for each of its rows.
+        ax
+            Where to draw; by default on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The history's m rows are at x = 0 to m − 1, and the run follows.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> chart.plot(chart.monitor([[50, 301], [50, 340]])).figure.savefig("chart.png")
+        """
         from hdspc._report import plots
 
         return plots.control_chart(self, run, ids=ids, ax=ax)
 
     def plot_contributions(self, row: Any, *, top: int = 10, ax: "Axes | None" = None) -> "Axes":
-        """Draw the sensors that contribute most to one row, with their direction."""
+        """Draw the sensors that contribute most to one row, with their direction.
+
+        Parameters
+        ----------
+        row
+            As for `explain`.
+        top
+            How many sensors to draw.
+        ax
+            As for `plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            A bar for each sensor.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> chart.plot_contributions([49, 340]).figure.savefig("sensors.png")
+        """
         from hdspc._report import plots
 
         return plots.contributions(self, row, top=top, ax=ax)
@@ -269,13 +513,45 @@ class Chart:
     def plot_heatmap(
         self, rows: Any, *, top: int = 30, ids: Any = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw the deviations of the sensors that moved most, by time."""
+        """Draw the deviations of the sensors that moved most, by time.
+
+        Parameters
+        ----------
+        rows
+            A table, oldest first. It is compared with the baseline as that is now.
+        top
+            How many sensors to draw.
+        ids, ax
+            As for `plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Sensors by rows.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> chart.plot_heatmap([[50, 301], [50, 340]]).figure.savefig("heatmap.png")
+        """
         from hdspc._report import plots
 
         return plots.heatmap(self, rows, top=top, ids=ids, ax=ax)
 
     def to_bytes(self) -> bytes:
-        """The whole state, in the format of a model file."""
+        """The whole state, in the format of a model file.
+
+        Returns
+        -------
+        bytes
+            What `save` would write.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> hdspc.Chart.from_bytes(chart.to_bytes()).sensors
+        ('flow', 'power')
+        """
         core, metadata = self._ready.core, dict(self.metadata)
         if not all(isinstance(text, str) for pair in metadata.items() for text in pair):
             raise TypeError("the keys and values of metadata must be text")
@@ -285,13 +561,41 @@ class Chart:
 
     @classmethod
     def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
-        """The chart that `to_bytes` described."""
+        """The chart that `to_bytes` described.
+
+        Parameters
+        ----------
+        data
+            Those bytes, or the content of a model file.
+
+        Returns
+        -------
+        Chart
+            It goes on where the other left off.
+
+        Examples
+        --------
+        >>> data = hdspc.Chart.from_parameters([0, 0], [1, 1], arl0=500).to_bytes()
+        >>> hdspc.Chart.from_bytes(data).settings["alpha"]
+        0.002
+        """
         chart = cls()
         chart.__setstate__(bytes(memoryview(data)))
         return chart
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model. If that fails or is killed, the old file stays whole."""
+        """Write the model. If that fails or is killed, the old file stays whole.
+
+        Parameters
+        ----------
+        path
+            The file, which `load` and the command line read.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25])
+        >>> chart.save("etch.hdspc")
+        """
         data = self.to_bytes()
         with replace_atomically(path) as file:
             file.write(data)
@@ -384,6 +688,11 @@ class Chart:
         """The rows passed to `update` and `monitor` since the fit."""
         return self._ready.core.monitored()
 
+    def _repr_html_(self) -> str | None:
+        from hdspc._report.notebook import chart_html
+
+        return None if self._fitted is None else chart_html(self)
+
     def __repr__(self) -> str:
         if self._fitted is not None:
             return describe(self._fitted)
@@ -400,7 +709,24 @@ def _frozen(values: Floats) -> Floats:
 
 
 def load(path: str | os.PathLike[str]) -> Chart:
-    """Read a model that `Chart.save` wrote."""
+    """Read a model that `Chart.save` wrote.
+
+    Parameters
+    ----------
+    path
+        The file. One that is truncated, altered or from a newer release raises `InputError`.
+
+    Returns
+    -------
+    Chart
+        It goes on where the saved one left off.
+
+    Examples
+    --------
+    >>> hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25]).save("etch.hdspc")
+    >>> hdspc.load("etch.hdspc").sensors
+    ('flow', 'power')
+    """
     with open(path, "rb") as file:
         start = file.read(len(_MAGIC))  # so that a huge file of another kind is refused at once
         data = start + file.read() if start == _MAGIC else start

@@ -3,21 +3,27 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hdspc._errors import InputError
 from hdspc._inputs import Sensor
+from hdspc._readings import against_usual
+from hdspc._readings import sensor_text as sensor_text
 from hdspc._words import count, some
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 
+_EXPLAINED = 5  # the sensors in an explanation's text
+
 
 def _signed(sensors: tuple[Sensor, ...], sizes: Floats | tuple[float, ...]) -> str:
     return some(
-        f"{name} {size:+.3g} sd" if size == size else name
+        sensor_text(name) + (f" {size:+.3g} sd" if size == size else "")
         for name, size in zip(sensors, sizes, strict=True)
     )
 
@@ -134,7 +140,19 @@ class Explanation:
     high: Floats = field(default_factory=_nothing)
 
     def __repr__(self) -> str:
-        return f"<distance {self.distance:.4g}: {_signed(self.sensors, self.deviations)}>"
+        terms = [
+            f"{sensor_text(name)} {size:+.3g} sd"
+            for name, size in zip(self.sensors[:_EXPLAINED], self.deviations, strict=False)
+        ]
+        if len(self.readings):
+            readings = map(against_usual, self.readings, self.low, self.high)
+            terms = [f"{term} (read {text})" for term, text in zip(terms, readings, strict=False)]
+        return f"<distance {self.distance:.4g}: {some(terms, _EXPLAINED, len(self.sensors))}>"
+
+    def _repr_html_(self) -> str | None:
+        from hdspc._report.notebook import explanation_html
+
+        return explanation_html(self) if len(self.readings) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,6 +219,58 @@ class Run:
     def scored(self) -> Flags:
         return ~np.isnan(self.z)
 
+    def to_frame(self, library: str = "pandas") -> Any:
+        """The verdicts as a data frame, with one row for each row that was monitored.
+
+        Parameters
+        ----------
+        library
+            "pandas", "polars" or "pyarrow".
+
+        Returns
+        -------
+        data frame
+            `z`, `p_value`, `alarm`, `ok`, `scored`, `starting` and `learned`. Then `fired`, `moved`
+            and `stuck` as names joined by " | ". If alarms were explained, `top_sensors` has the
+            first three of each.
+
+        Examples
+        --------
+        >>> chart = hdspc.Chart.from_parameters([0, 0], [1, 1])
+        >>> chart.monitor([[0, 1], [9, 0]]).to_frame()[["alarm", "ok", "fired"]]
+           alarm     ok  fired
+        0  False   True
+        1   True  False  shift
+        """
+        import narwhals
+
+        if library not in ("pandas", "polars", "pyarrow"):
+            raise InputError(f'library must be "pandas", "polars" or "pyarrow", not {library!r}')
+        names = ("z", "p_value", "alarm", "ok", "scored", "starting", "learned")
+        columns: dict[str, Any] = {name: getattr(self, name).copy() for name in names}
+        fired = {
+            i: [name for name, where in self.fired.items() if where[i]]
+            for i in np.flatnonzero(self.alarm).tolist()
+        }
+        lists: dict[str, Mapping[int, Any]] = {
+            "fired": fired,
+            "moved": self.moved,
+            "stuck": self.stuck,
+        }
+        if self.explanations:
+            lists["top_sensors"] = {i: top.sensors[:3] for i, top in self.explanations.items()}
+        for name, by_row in lists.items():
+            columns[name] = [""] * len(self)
+            for i, items in by_row.items():
+                columns[name][i] = " | ".join(map(str, items))
+        frame = narwhals.from_dict(columns, backend=import_module(library))
+        return frame.with_columns(narwhals.col(*lists).cast(narwhals.String)).to_native()
+
+    def _repr_html_(self) -> str:
+        from hdspc._report.notebook import run_html
+
+        return run_html(self)
+
     def __len__(self) -> int:
         return len(self.z)
 
@@ -266,7 +336,8 @@ class Sensitivity:
         return {self.sensors[k]: float(self.sigmas[k]) for k in np.argsort(-self.sigmas)[:n]}
 
     def __repr__(self) -> str:
-        worst = some(f"{name} ({size:.3g} sd)" for name, size in self.least_sensitive().items())
+        least = self.least_sensitive().items()
+        worst = some(f"{sensor_text(name)} ({size:.3g} sd)" for name, size in least)
         return f"<one sensor alarms at a median of {self.median:.3g} sd; least sensitive: {worst}>"
 
 

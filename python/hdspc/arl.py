@@ -72,10 +72,28 @@ def _shift(name: str, shift: Any, columns: tuple[Sensor, ...]) -> Floats:
 
 
 def asymptotic(chart: Chart, shift: Any = None) -> float:
-    """The paper's ARL for many sensors, 1 / Φ(η − z), of a chart with "shift" alone.
+    """The paper's ARL for many sensors, 1 / Φ(η − z), where η = δᵀD⁻¹δ / sqrt(2 tr ρ²).
 
-    `shift` is as for `simulate`. The formula ignores the skew of the distance and the variance that
-    a shift adds, so it is a rough guide; with no shift it is 1 / alpha.
+    The formula ignores the skew of the distance and the variance that a shift adds, so it is a
+    rough guide.
+
+    Parameters
+    ----------
+    chart
+        A fitted one, with "shift" alone, on sensors that are not transformed, forecast or whitened.
+    shift
+        As for `simulate`.
+
+    Returns
+    -------
+    float
+        With no shift, 1 / alpha.
+
+    Examples
+    --------
+    >>> chart = hdspc.Chart.from_parameters(np.zeros(200), np.ones(200))
+    >>> round(hdspc.arl.asymptotic(chart)), round(hdspc.arl.asymptotic(chart, 0.5), 1)
+    (200, 2.1)
     """
     settings = chart._ready.in_effect
     if settings["detect"] != ("shift",):

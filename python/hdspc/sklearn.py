@@ -33,6 +33,13 @@ class ChartDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         Minus the chart's threshold: `decision_function` is `score_samples` less this.
     n_features_in_, feature_names_in_
         As everywhere in scikit-learn.
+
+    Examples
+    --------
+    >>> from hdspc.sklearn import ChartDetector
+    >>> history = np.random.default_rng(0).normal(size=(200, 20))
+    >>> ChartDetector().fit(history).predict([[0] * 20, [4] * 20])
+    array([ 1, -1])
     """
 
     def __init__(

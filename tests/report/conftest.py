@@ -23,15 +23,13 @@ class Page(HTMLParser):
         if tag == "section":
             self._section = dict(attrs)["id"]
             self.text[self._section], self.rows[self._section] = "", []
-        elif tag == "details" and self._section == "alarms":  # the whole list follows an excerpt
-            self.excerpt, self.rows["alarms"] = self.rows["alarms"], []
         elif tag == "tr":
             self._cells = []
         elif tag == "td":
             self._cells.append("")
 
     def handle_endtag(self, tag):
-        if tag in ("div", "li", "h2"):
+        if tag in ("div", "li", "h2", "h4", "p", "summary"):
             self.handle_data("\n")
         elif tag == "section":
             self._section = None
@@ -53,8 +51,8 @@ class Page(HTMLParser):
     @staticmethod
     def moves(cell):
         """The signed sizes in a cell, by sensor."""
-        found = re.findall(r"([▲▼]) (\S+) σ (\S+)", cell)
-        return {name: float(size) * (1 if arrow == "▲" else -1) for arrow, size, name in found}
+        found = re.findall(r"(\S+) ([▲▼]) (\S+) σ", cell)
+        return {name: float(size) * (1 if arrow == "▲" else -1) for name, arrow, size in found}
 
 
 @pytest.fixture(scope="session")

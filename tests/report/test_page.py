@@ -120,7 +120,7 @@ def test_the_report_of_a_fit(rng, read):
     assert page.rows["history"][0][0] == "w17"
     assert ["common factor", "failed"] in [row[:2] for row in page.rows["checks"]]
     assert [row[2] for row in page.rows["checks"]] == [c.message for c in chart.phase1.checks]
-    for entry in ("set aside: constantflat", "set aside: mostly missingempty", "skewedskew"):
+    for entry in ("set aside: constant\nflat", "set aside: mostly missing\nempty", "skewed\nskew"):
         assert entry in page.text["sensors"]
 
 
@@ -140,7 +140,7 @@ def test_a_long_stream_stays_small_and_keeps_its_worst_alarm(long_stream, read):
     highest = np.sort(between[np.argsort(-run.z[between])[:100]])
     expected = [f"w{i}" for i in (*alarms[:300], *highest, *alarms[-100:])]
     assert [row[0] for row in page.rows["alarms"]] == expected
-    assert "w61000" in [row[0] for row in page.excerpt]
+    assert re.search(r"2,00\d alarms: sensor 2 ▲ 9\.\d σ", page.text["events"][:700])
     assert f"500 of the {len(alarms):,} alarms" in page.text["alarms"]
 
 
@@ -153,7 +153,7 @@ def test_names_stay_text(odd_page, odd_names, read):
     assert [row[0] for row in page.rows["notes"]][:5] == odd_names[:5]
     assert "script" not in {tag for tag, _ in page.elements}
     links = [attrs[key] for _, attrs in page.elements for key in ("src", "href") if key in attrs]
-    targets = {f"#{section}" for section in page.text}
+    targets = {f"#{attrs['id']}" for _, attrs in page.elements if "id" in attrs}
     assert all(link in targets or link.startswith("data:image/png;") for link in links)
 
 

@@ -66,7 +66,8 @@ def test_contributions(ax, known):
     known.plot_contributions(row, top=3, ax=ax).figure.savefig(io.BytesIO())
     assert list(ticks(ax.yaxis).values()) == ["s20", "s9", "s3"]
     assert [bar.get_width() for bar in ax.patches][1:] == pytest.approx([25, 4])
-    assert [text.get_text() for text in ax.texts] == ["+∞ sd, off scale", "−5 sd", "+2 sd"]
+    texts = ["+∞ sd, off scale", "−5 sd: -5, usually -3 to 3", "+2 sd: 2, usually -3 to 3"]
+    assert [text.get_text() for text in ax.texts] == texts
     red, _, blue, _ = ax.patches[1].get_facecolor()
     assert blue > red
 

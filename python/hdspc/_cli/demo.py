@@ -107,7 +107,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         from hdspc._report import Report
 
-        report = Report(chart, title="A generated etch line")
+        report = Report(chart, title="A generated etch line", flags=True)
         scores = report.monitor(line.values[new], line.wafers[new])
         paths.write_text(args.report, report.html())
     for path, cut in (args.history, old), (args.new, new):

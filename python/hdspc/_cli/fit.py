@@ -140,7 +140,7 @@ def run(args: argparse.Namespace) -> int:
     if args.report is not None:
         from hdspc._report import Report
 
-        report = Report(model, title=paths.title(*args.files))
+        report = Report(model, title=paths.title(*args.files), flags=True)
         for sentence in notes:
             report.note(sentence)
         with progress("drawing the report"):

@@ -57,7 +57,7 @@ class Session:
         if report_title is not None:
             from hdspc import _report
 
-            self._report = _report.Report(model, title=report_title)
+            self._report = _report.Report(model, title=report_title, flags=True)
 
     def begin(self, file: BinaryIO, reader: BatchReader | StreamReader) -> None:
         self._notes, self._live = reader.notes, isinstance(reader, StreamReader)
@@ -169,7 +169,7 @@ class Session:
             run = model.monitor(rows.values, diagnose=True)
         else:
             labels = self._names.current()
-            run = self._report.monitor(rows.values, labels)
+            run = self._report.monitor(rows.values, labels, traces=rows.trace)
         verdicts = judge(run, self._names, contexts, rows.cut_off)
         self.tally.add(run, verdicts, self._names)
         self._tell(self._events.add(run.events, self._names))

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from hdspc._report.series import ALARMS, EXTREME, FLAGS, Deviations, Scores
-from hdspc._report.text import number, visible
+from hdspc._report.series import AFTER_RESET, ALARMS, EXTREME, FLAGS, IN_EVENT, Deviations, Scores
+from hdspc._report.text import number, sensor
 from hdspc._results import Floats
 
 if TYPE_CHECKING:
@@ -24,6 +24,9 @@ _MARKS = {
     "shift": ("o", UP),
     "drift": ("s", "#e08a00"),
     "spike": ("D", "#7b3fa0"),
+    "step": ("^", "#b0226f"),
+    "noise": ("v", "#7a5b00"),
+    "health": ("P", "#0b8577"),
     "not scored": ("x", "#1c2530"),
     "constant sensor moved": ("|", "#0b8577"),
 }
@@ -71,6 +74,15 @@ def _draw_phase(ax: "Axes", scores: Scores, offset: int, colour: str, crowded: b
     else:
         low = scores.lowest().clip(_FLOOR, _CEILING)
         ax.vlines(x, low, high, color=colour, linewidth=0.7, alpha=0.6)
+    whole_height = {"transform": ax.get_xaxis_transform()}
+    turns = np.diff(np.nan_to_num(scores.highest(IN_EVENT)), prepend=0, append=0)
+    if len(ends := offset + edges[np.flatnonzero(turns)] - 0.5):
+        spans = list(zip(ends[::2], ends[1::2] - ends[::2], strict=True))
+        wash = {"color": UP, "alpha": 0.1, "linewidth": 0, "label": IN_EVENT}
+        ax.broken_barh(spans, (0, 1), **wash, **whole_height)  # type: ignore[arg-type]
+    if len(resets := offset + edges[:-1][scores.highest(AFTER_RESET) > 0] - 0.5):
+        line = {"colors": "#1e7a46", "linewidth": 1.3, "label": AFTER_RESET, "clip_on": False}
+        ax.vlines(resets, 0, 1, **line, **whole_height)  # type: ignore[arg-type]
     for name in (*ALARMS, *FLAGS):
         y = scores.highest(name).clip(_FLOOR, _CEILING)
         if not (where := ~np.isnan(y)).any():
@@ -79,7 +91,7 @@ def _draw_phase(ax: "Axes", scores: Scores, offset: int, colour: str, crowded: b
         style: dict[str, Any] = {"color": ink, "label": name, "clip_on": False, "zorder": 3}
         if name in FLAGS:  # in lanes along the bottom, since they have no height
             y[:] = 0.03 + 0.05 * FLAGS.index(name)
-            style |= {"transform": ax.get_xaxis_transform(), "markersize": 5}
+            style |= whole_height | {"markersize": 5}
         else:
             style |= {"markersize": 3.2 if crowded else 4.8, "markeredgewidth": 0}
         ax.plot(x[where], y[where], marker, **style)
@@ -104,7 +116,7 @@ def control_chart(ax: "Axes", history: Scores, monitored: Scores, threshold: flo
         once.keys(),
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=len(once),
+        ncols=min(len(once), 10),
         frameon=False,
         fontsize=9,
         borderaxespad=0.1,
@@ -134,14 +146,14 @@ def heatmap(ax: "Axes", deviations: Deviations, top: int) -> tuple[Ticks, Ticks]
         vmax=reach,
         rasterized=True,
     )
-    sensor, block = np.nonzero(deviations.extremes(shown))
+    lane, block = np.nonzero(deviations.extremes(shown))
     if blocks.width > 1 and len(block):
         x = (edges[block] + edges[block + 1]) / 2
-        ax.plot(x, sensor, ".", color="black", markersize=2.5, label=f"beyond {EXTREME:g} sd")
+        ax.plot(x, lane, ".", color="black", markersize=2.5, label=f"beyond {EXTREME:g} sd")
     ax.set_xlim(edges[0], edges[-1])
     ax.set_ylim(len(shown) - 0.5, -0.5)
     label = "deviation (sd)" if blocks.width == 1 else f"mean of {blocks.width:,} rows (sd)"
     bar = ax.inset_axes((1.015, 0, 0.015, 1))
     ax.figure.colorbar(mesh, cax=bar, label=label, ticks=range(-reach, reach + 1))
-    names = {k: visible(deviations.sensors[j]) for k, j in enumerate(shown)}
+    names = {k: sensor(deviations.sensors[j]) for k, j in enumerate(shown)}
     return deviations.labels.ticks(0.85), names

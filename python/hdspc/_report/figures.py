@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 from hdspc._report import drawing
 from hdspc._report.markup import Html, tag
 from hdspc._report.series import Deviations, Scores
-from hdspc._report.text import shorten
+from hdspc._report.text import sensor, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,13 +65,13 @@ def _figure(ax: "Axes", description: str, times: drawing.Ticks, sensors: drawing
 
 
 def control_chart(history: Scores, monitored: Scores, threshold: float) -> Html:
-    ax = _axes(2.6, left=0.75, right=0.2, top=0.32)
+    ax = _axes(2.6, left=0.75, right=0.2, top=0.5)
     times = drawing.control_chart(ax, history, monitored, threshold)
     return _figure(ax, "Control chart: the score of each row against the limit", times, {})
 
 
 def heatmap(deviations: Deviations, top: int) -> Html:
-    shown = [str(deviations.sensors[j]) for j in deviations.strongest(top)]
+    shown = [sensor(deviations.sensors[j]) for j in deviations.strongest(top)]
     longest = max(len(name) * (1 if name.isascii() else 2) for name in shown)
     left = min(max(0.2 + 0.08 * longest, 0.75), 2.6)
     ax = _axes(max(0.17 * len(shown), 1.6), left=left, right=0.9, top=0.1)

@@ -40,3 +40,16 @@ def section(key: str, heading: str, *children: str) -> Html:
 
 def aside(*children: str) -> Html:
     return tag("p", *children, class_="aside")
+
+
+def bullets(items: Iterable[str], **attributes: str) -> Html:
+    return tag("ul", *(tag("li", item) for item in items), **attributes)
+
+
+def link(key: str, *children: str) -> Html:
+    return tag("a", *children, href=f"#{key}")
+
+
+def own(text: str) -> Html:
+    """A user's text, whose direction of writing must not spread to what is around it."""
+    return tag("bdi", text)

@@ -7,10 +7,11 @@ import numpy as np
 
 from hdspc import Chart, Run
 from hdspc._errors import InputError, require
+from hdspc._readings import against_usual
 from hdspc._report import drawing
 from hdspc._report.lettering import set_ticks
 from hdspc._report.series import Deviations, Scores, check_ids
-from hdspc._report.text import number, visible
+from hdspc._report.text import number, sensor
 from hdspc._settings import whole
 
 if TYPE_CHECKING:
@@ -51,19 +52,20 @@ def contributions(chart: Chart, row: Any, *, top: int = 10, ax: "Axes | None" = 
     sizes, deviations = found.contributions[:top], found.deviations[:top]
     wild = sizes > 1e100  # drawn to the edge, so that the others can still be seen
     edge = 1.25 * (sizes[~wild].max(initial=0.0) or 1.0)
-    ax = _axes(ax, 7, 1.2 + 0.28 * len(sizes))
+    ax = _axes(ax, 8, 1.2 + 0.28 * len(sizes))
     colours = [drawing.DOWN if deviation < 0 else drawing.UP for deviation in deviations]
     bars = ax.barh(range(len(sizes)), np.where(wild, edge, sizes), color=colours, height=0.7)
+    readings = map(against_usual, found.readings, found.low, found.high)
     labels = [
-        f"{number(deviation, signed=True)} sd{', off scale' if off else ''}"
-        for deviation, off in zip(deviations, wild, strict=True)
+        f"{number(deviation, signed=True)} sd" + (", off scale" if off else f": {reading}")
+        for deviation, off, reading in zip(deviations, wild, readings, strict=False)
     ]
     ax.bar_label(bars, labels, padding=3, fontsize=8)
-    ax.set_xlim(0, edge * (1.4 if wild.any() else 1))
+    ax.set_xlim(0, 1.4 * edge)
     ax.set_ylim(len(sizes) - 0.5, -0.5)
     ax.set_xlabel(f"contribution to the distance of {number(found.distance)}")
     ax.spines[["top", "right"]].set_visible(False)
-    set_ticks(ax.yaxis, dict(enumerate(map(visible, found.sensors[:top]))), 32)
+    set_ticks(ax.yaxis, dict(enumerate(map(sensor, found.sensors[:top]))), 32)
     return ax
 
 

@@ -1,28 +1,31 @@
-"""What a report remembers of a stream: every count, and a bounded number of details."""
+"""What a report remembers of one chart's stream: every count, and a bounded number of details."""
 
-import heapq
-from collections import Counter, deque
-from collections.abc import Sequence
+from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hdspc import Chart
 from hdspc._inputs import Sensor
+from hdspc._report.findings import Findings, Keeper, Move
+from hdspc._report.recent import Recent, Rows
 from hdspc._report.series import Deviations, Scores
 from hdspc._report.text import visible
-from hdspc._results import Floats, Run
+from hdspc._report.traces import GOOD, TraceOf, Traces
+from hdspc._results import Run
 
-FIRST, HIGHEST, LATEST = 300, 100, 100  # the alarms that are kept
-LISTED = 100  # notes and unscored rows
-_TOP, _DIAGNOSED = 3, 5  # the sensors kept for an alarm
+if TYPE_CHECKING:
+    from hdspc._summaries import Summarizer
+
+KEPT = 300, 100, 100  # the first, highest and latest alarms, and likewise events
+LISTED = 100  # notes, resets and unscored rows
 WINDOW = 100  # the rows that a diagnosis looks back over
+_TOP, _DIAGNOSED = 3, 5  # the sensors kept for an alarm
+_SPAN = 300  # the rows in one picture of a sensor
 
-
-class Move(NamedTuple):
-    sensor: Sensor
-    size: float  # signed, in standard deviations
-    change: float | None = None  # in the sensor's own units
+# A fleet may have a thousand charts, so each keeps less.
+_KEPT_IN_FLEET, _SPAN_IN_FLEET, _GOOD_IN_FLEET = (5, 10, 5), 120, 8
 
 
 @dataclass(frozen=True)
@@ -38,60 +41,104 @@ class Alarm:
     n_diagnosed: int
 
 
+def _height(alarm: Alarm) -> float:
+    return alarm.z
+
+
+class Flagged:
+    """For each sensor, the rows in which it was flagged, and the first of them."""
+
+    def __init__(self) -> None:
+        self.rows: Counter[Sensor] = Counter()
+        self.first: dict[Sensor, str] = {}
+
+    def add(self, sensors: tuple[Sensor, ...], label: object) -> None:
+        self.rows.update(sensors)
+        for sensor in sensors:
+            self.first.setdefault(sensor, visible(label))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
 class RunLog:
-    def __init__(self, sensors: Sequence[Sensor]) -> None:
-        self.scores, self.deviations = Scores(), Deviations(sensors)
-        self.rows = self.n_alarms = self.n_learned = self.n_unscored = self.n_notes = 0
-        self.first_id = ""
-        self.recent_ids: deque[str] = deque(maxlen=WINDOW)
+    def __init__(self, chart: Chart, summarizer: "Summarizer | None", in_fleet: bool) -> None:
+        self.chart = chart
+        self.has_events = bool(chart._ready.in_effect["events"])
+        self.scores = Scores()
+        self.deviations = None if in_fleet else Deviations(chart.sensors)
+        self.rows = self.n_alarms = self.n_ok = self.n_learned = 0
+        self.n_unscored = self.n_starting = self.n_resets = 0
         self.fired: Counter[str] = Counter()
         self.led: Counter[Sensor] = Counter()  # the alarms that each sensor was behind
         self.led_up: Counter[Sensor] = Counter()
-        self.moved: Counter[Sensor] = Counter()
-        self.first_moved: dict[Sensor, str] = {}
+        self.moved, self.stuck = Flagged(), Flagged()
         self.unscored: list[str] = []
-        self.notes: list[str] = []
-        self._first: list[Alarm] = []
-        self._highest: list[tuple[float, int, Alarm]] = []
-        self._latest: deque[Alarm] = deque(maxlen=LATEST)
+        self.resets: dict[int, str | None] = {}  # by the row that followed, its label
+        self._resets_seen = tuple(row for row in chart.resets if row < chart.n_monitored)
 
-    def note(self, text: str) -> None:
-        self.n_notes += 1
-        if len(self.notes) < LISTED:
-            self.notes.append(visible(text, 1000))
+        kept = _KEPT_IN_FLEET if in_fleet else KEPT
+        span = min(_SPAN_IN_FLEET if in_fleet else _SPAN, max(2_000_000 // len(chart.columns), 12))
+        self._recent = Recent(span)
+        self._traces = None
+        if summarizer is not None:
+            self._traces = Traces(summarizer, _GOOD_IN_FLEET if in_fleet else GOOD)
+        self.findings = Findings(chart.columns, self._recent, self._traces, kept)
+        self.alarms = Keeper(kept, _height)
 
-    def add(self, run: Run, deviations: Floats, ids: Sequence[object]) -> None:
+    def notice_resets(self) -> None:
+        """Call this before the chart takes more rows, and before the page is made."""
+        if (resets := self.chart.resets) == self._resets_seen:
+            return
+        self._resets_seen = resets
+        self.findings.after_reset(self.chart.events)
+        if self.scores.mark_reset():
+            self.n_resets += 1
+            if len(self.resets) < LISTED:
+                self.resets[self.rows] = None
+
+    def add(self, rows: Rows, run: Run, trace_of: TraceOf | None) -> None:
+        ids = rows.labels
+        self._recent.add(rows)
         self.scores.add(run, ids)
-        self.deviations.add(deviations, ids)
+        if self.deviations is not None and rows.deviations is not None:
+            self.deviations.add(rows.deviations, ids)
+        if self.rows in self.resets:
+            self.resets[self.rows] = visible(ids[0])
+        if self._traces is not None and trace_of is not None:
+            self._traces.add(rows, run, trace_of)
+        (self.findings.add_events if self.has_events else self.findings.add_alarms)(run)
+        if trace_of is not None:
+            self.findings.keep_traces(run, trace_of)
+        self.findings.draw_ready()
         for i in np.flatnonzero(run.alarm).tolist():
-            self._keep(self._alarm(run, i, ids))
-        for i, sensors in sorted(run.moved.items()):
-            self.moved.update(sensors)
-            for sensor in sensors:
-                self.first_moved.setdefault(sensor, visible(ids[i]))
-        unscored = np.flatnonzero(~run.scored).tolist()
+            self._keep(self._alarm(run, i))
+        for flagged, by_row in ((self.moved, run.moved), (self.stuck, run.stuck)):
+            for i, sensors in sorted(by_row.items()):
+                flagged.add(sensors, ids[i])
+        unscored = np.flatnonzero(~run.scored & ~run.starting).tolist()
         self.unscored += [visible(ids[i]) for i in unscored[: LISTED - len(self.unscored)]]
         self.n_unscored += len(unscored)
+        self.n_starting += int(run.starting.sum())
+        self.n_ok += int(run.ok.sum())
         self.n_learned += int(run.learned.sum())
-        if ids and not self.rows:
-            self.first_id = visible(ids[0])
-        self.recent_ids.extend(map(visible, ids[-WINDOW:]))
         self.rows += len(run)
+        self._recent.trim()
 
-    def _alarm(self, run: Run, i: int, ids: Sequence[object]) -> Alarm:
-        top, found = run.explanations[i], run.diagnoses[i]
-        start = i + 1 - found.length  # negative if in an earlier batch
-        if start >= 0:
-            onset: str | None = visible(ids[start])
-        else:
-            onset = self.recent_ids[start] if -start <= len(self.recent_ids) else None
+    @property
+    def n_scored(self) -> int:
+        return self.rows - self.n_unscored - self.n_starting
+
+    def _alarm(self, run: Run, i: int) -> Alarm:
+        top, found, row = run.explanations[i], run.diagnoses[i], self.rows + i
+        onset = self._recent.label(row + 1 - found.length)
         return Alarm(
-            row=self.rows + i,
-            id=visible(ids[i]),
+            row=row,
+            id=visible(self._recent.label(row)),
             z=float(run.z[i]),
             fired=tuple(name for name, where in run.fired.items() if where[i]),
             top=tuple(map(Move, top.sensors[:_TOP], top.deviations)),
-            onset=onset,
+            onset=None if onset is None else visible(onset),
             length=found.length,
             diagnosed=tuple(map(Move, found.sensors[:_DIAGNOSED], found.shifts, found.changes)),
             n_diagnosed=len(found.sensors),
@@ -106,17 +153,4 @@ class RunLog:
         behind = [move for move in moves if abs(move.size) >= largest / 2]
         self.led.update(move.sensor for move in behind)
         self.led_up.update(move.sensor for move in behind if move.size > 0)
-        if len(self._first) < FIRST:
-            self._first.append(alarm)
-            return
-        if len(self._latest) == LATEST:
-            leaving = self._latest[0]
-            push = heapq.heappush if len(self._highest) < HIGHEST else heapq.heappushpop
-            push(self._highest, (leaving.z, -leaving.row, leaving))
-        self._latest.append(alarm)
-
-    @property
-    def alarms(self) -> list[Alarm]:
-        """In time order: the first, the highest of those between, and the latest."""
-        between = sorted((alarm for *_, alarm in self._highest), key=lambda alarm: alarm.row)
-        return [*self._first, *between, *self._latest]
+        self.alarms.add(alarm)

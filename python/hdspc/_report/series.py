@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from hdspc._errors import InputError
 from hdspc._inputs import Sensor
-from hdspc._report.text import visible
+from hdspc._report.text import brief
 from hdspc._results import Flags, Floats, Phase1, Run
 
-ALARMS = ("outlier", "shift", "drift", "spike")
+ALARMS = ("outlier", "shift", "drift", "spike", "step", "noise", "health")
 FLAGS = ("not scored", "constant sensor moved")
+IN_EVENT, AFTER_RESET = "in an event", "reset"
 
 #: In standard deviations: a reading that counts for no more in a mean, and is marked by itself.
 EXTREME = 6.0
@@ -84,7 +85,7 @@ class Labels:
     def add(self, ids: Sequence[object]) -> None:
         while self._rows + len(ids) > self._MOST * self._step:
             self._kept, self._step = self._kept[::2], self._step * 2
-        self._kept += map(visible, ids[-self._rows % self._step :: self._step])
+        self._kept += map(brief, ids[-self._rows % self._step :: self._step])
         self._rows += len(ids)
 
     def ticks(self, share: float = 1.0) -> dict[int, str]:
@@ -100,11 +101,17 @@ class Labels:
 class Scores:
     """One phase of a control chart. Each block keeps its extremes, so no alarm is lost."""
 
-    _COLUMNS = ("negated", "z", *ALARMS, *FLAGS)
+    _COLUMNS = ("negated", "z", *ALARMS, *FLAGS, IN_EVENT, AFTER_RESET)
 
     def __init__(self) -> None:
         self.blocks = Blocks(np.fmax, len(self._COLUMNS), 2000)
         self.labels = Labels()
+        self._reset = False
+
+    def mark_reset(self) -> bool:
+        """Mark the next row as the first after a reset. False if it is marked already."""
+        marked, self._reset = self._reset, True
+        return not marked
 
     @classmethod
     def of_history(cls, phase1: Phase1) -> "Scores":
@@ -116,13 +123,17 @@ class Scores:
     def add(self, run: Run, ids: Sequence[object]) -> None:
         moved = np.zeros(len(run), dtype=bool)
         moved[list(run.moved)] = True
-        self._add(run.z, {**run.fired, "constant sensor moved": moved}, ids)
+        in_event = run.scored & ~run.ok & bool(run.events)
+        after_reset = np.arange(len(run)) < self._reset
+        self._reset &= not len(run)
+        marks = {"constant sensor moved": moved, IN_EVENT: in_event, AFTER_RESET: after_reset}
+        self._add(run.z, {**run.fired, **marks}, ids)
 
     def _add(self, z: Floats, marks: Mapping[str, Flags], ids: Sequence[object]) -> None:
         table = np.full((len(z), len(self._COLUMNS)), np.nan)
         table[:, 0], table[:, 1] = -z, z
         for name, where in {**marks, "not scored": np.isnan(z)}.items():
-            table[where, self._COLUMNS.index(name)] = 1 if name in FLAGS else z[where]
+            table[where, self._COLUMNS.index(name)] = z[where] if name in ALARMS else 1
         self.blocks.add(table)
         self.labels.add(ids)
 

@@ -3,6 +3,8 @@
 import math
 import unicodedata
 
+from hdspc._readings import sensor_text
+
 # Controls, direction marks and other invisibles, surrogates, unassigned codes and line breaks.
 _UNSEEN = {"Cc", "Cf", "Cs", "Cn", "Zl", "Zp"}
 _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in some scripts
@@ -38,5 +40,11 @@ def number(value: float, small: str = ".3g", *, signed: bool = False) -> str:
     return ("−" if value < 0 else "+" if signed else "") + digits
 
 
-def count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+def brief(label: object) -> str:
+    """For an axis: of a long label that joins several ids, only the first."""
+    text = visible(label)
+    return text if len(text) <= 24 else text.partition(", ")[0]
+
+
+def sensor(name: object, most: int = 120) -> str:
+    return visible(sensor_text(name), most)

@@ -1,67 +1,98 @@
-"""The top of the page: whether anything needs attention."""
+"""The top of the page: whether anything needs attention, and what to do."""
 
 import numpy as np
 
-from hdspc import Chart, Phase1
-from hdspc._report.markup import Html, join, tag
-from hdspc._report.run_log import RunLog
-from hdspc._report.text import count, number
+from hdspc._report.advice import advice
+from hdspc._report.events import Entry
+from hdspc._report.markup import Html, bullets, join, link, own, tag
+from hdspc._report.record import Record
+from hdspc._report.text import number
+from hdspc._words import count
 
 
-def _link(key: str, text: str) -> Html:
-    return tag("a", text, href=f"#{key}")
-
-
-def _doubts(phase1: Phase1, record: RunLog) -> list[Html]:
+def _doubts(record: Record) -> list[Html]:
     """All that stands between "no alarms" and "in control"."""
-    failed = sum(not check.passed for check in phase1.checks)
-    unscored = 0 if record.rows else int(np.isnan(phase1.z).sum())
+    logs, noun = record.logs.values(), record.noun
+    histories = [log.chart.phase1 for log in logs]
+    failed = sum(not check.passed for phase1 in histories for check in phase1.checks)
+    unscored = 0 if record.rows else sum(int(np.isnan(phase1.z).sum()) for phase1 in histories)
+    history, checks = ("contexts",) * 2 if record.is_fleet else ("history", "checks")
+    without = len(record.model.contexts) - len(record.model) if record.is_fleet else 0
     doubts = (
-        ("unscored", record.n_unscored, "row", "not scored"),
-        ("history", unscored, "history row", "not scored"),
-        ("moved", len(record.moved), "constant sensor", "moved"),
-        ("checks", failed, "assumption check", "failed"),
+        ("unscored", record.total("n_unscored"), noun, "not scored"),
+        ("resets", record.total("n_starting"), noun, "not scored while levels were learned"),
+        ("contexts", record.uncharted.total(), noun, "without a chart"),
+        ("contexts", 0 if record.rows else without, "context", "without a chart"),
+        (history, unscored, f"history {noun}", "not scored"),
+        ("moved", sum(len(log.moved) for log in logs), "constant sensor", "moved"),
+        ("stuck", sum(len(log.stuck) for log in logs), "sensor", "repeated one value"),
+        (checks, failed, "assumption check", "failed"),
+        ("model", len(record.model.warnings), "warning", "on the model"),
         ("notes", record.n_notes, "note", "on the input"),
     )
-    return [_link(key, f"{count(n, noun)} {rest}") for key, n, noun, rest in doubts if n]
+    return [link(key, f"{count(n, what)} {rest}") for key, n, what, rest in doubts if n]
 
 
-def _of_fit(chart: Chart, phase1: Phase1) -> tuple[str, str]:
-    sensors = f"{len(chart.sensors):,} of {count(len(chart.columns), 'sensor')} charted"
-    if not len(phase1.z):
+def _of_fit(record: Record) -> tuple[str, str]:
+    model, histories = record.model, [log.chart.phase1 for log in record.logs.values()]
+    sensors = f"{len(model.sensors):,} of {count(len(model.columns), 'sensor')} charted"
+    if record.is_fleet:
+        sensors += f" in {count(len(model), 'context')}"
+    if not (rows := sum(len(phase1.z) for phase1 in histories)):
         return "No rows monitored", f"The parameters are known, with {sensors}."
-    outliers = count(int(phase1.outliers.sum()), "outlier")
+    outliers = count(sum(int(phase1.outliers.sum()) for phase1 in histories), "outlier")
+    kept = count(sum(int(phase1.kept.sum()) for phase1 in histories), record.noun)
     return (
-        f"History of {count(len(phase1.z), 'row')}: {outliers}",
-        f"The baseline was fitted on {count(int(phase1.kept.sum()), 'row')}, with {sensors}. "
-        "This report has no monitored rows.",
+        f"History of {count(rows, record.noun)}: {outliers}",
+        f"The baseline was fitted on {kept}, with {sensors}. This report has no monitored rows.",
     )
 
 
-def _of_run(chart: Chart, record: RunLog, doubtful: bool) -> tuple[str, Html]:
-    scored = record.rows - record.n_unscored
-    rows = count(scored, "scored row" if record.n_unscored else "row")
-    first, last = tag("bdi", record.first_id), tag("bdi", record.recent_ids[-1])
-    span = ["From ", first, " to ", last] if record.rows > 1 else ["Row ", first]
-    detail = [*span, f", on {count(len(chart.sensors), 'sensor')}."]
-    if not record.n_alarms:
-        headline = f"No alarms in {rows}" if doubtful else f"In control: no alarms in {rows}"
-        return headline if scored else "No row could be scored", join(detail)
-    expected = number(chart.settings["alpha"] * scored, ".2g")
-    detail += [f" Chance alone would give about {expected}. First alarm: "]
-    detail += [tag("bdi", record.alarms[0].id), "."]
-    if len(chart.settings["detect"]) > 1:
-        fired = ", ".join(f"{name} {n:,}" for name, n in record.fired.most_common())
-        detail.append(f" By detector: {fired}.")
-    return f"{count(record.n_alarms, 'alarm')} in {rows}", join(detail)
+def _headline(record: Record, doubtful: bool) -> str:
+    logs, scored = record.logs.values(), record.total("n_scored")
+    rows = count(scored, f"scored {record.noun}" if scored < record.rows else record.noun)
+    events = sum(log.findings.total for log in logs if log.has_events)
+    if events:
+        still = sum(len(log.findings.open) for log in logs)
+        state = f"{still:,} still open" if still else "now over"
+        return f"{count(events, 'event')} in {rows}, {state}"
+    if alarms := record.total("n_alarms"):
+        return f"{count(alarms, 'alarm')} in {rows}"
+    if not scored:
+        return f"No {record.noun} could be scored"
+    return f"No alarms in {rows}" if doubtful else f"In control: no alarms in {rows}"
 
 
-def verdict(chart: Chart, phase1: Phase1, record: RunLog) -> Html:
-    doubts = _doubts(phase1, record)
-    headline, detail = (
-        _of_run(chart, record, bool(doubts)) if record.rows else _of_fit(chart, phase1)
+def _detail(record: Record, alarmed: bool) -> Html:
+    first, last, noun = own(record.first_id), own(record.last_id), record.noun
+    detail = ["From ", first, " to ", last] if record.rows > 1 else ["At ", first]
+    detail.append(f", on {count(len(record.model.sensors), 'sensor')}")
+    detail.append(
+        f" in {count(len(record.model.contexts), 'context')}." if record.is_fleet else "."
     )
+    if record.n_ok < record.rows:
+        detail.append(f" {record.n_ok:,} of {count(record.rows, noun)} ok.")
+    if alarmed:
+        expected = number(record.model.settings["alpha"] * record.total("n_scored"), ".2g")
+        what = "events" if any(log.has_events for log in record.logs.values()) else "alarms"
+        detail.append(f" Chance alone would give about {expected} {what}.")
+    if resets := record.total("n_resets"):
+        detail += [" ", link("resets", count(resets, "reset")), "."]
+    if record.earlier:
+        detail.append(f" The model had monitored {count(record.earlier, noun)} before these.")
+    return join(detail)
+
+
+def verdict(record: Record, found: list[Entry]) -> Html:
+    doubts, alarmed = _doubts(record), bool(found)
+    headline, detail = _of_fit(record)
+    if record.rows:
+        headline, detail = _headline(record, bool(doubts)), _detail(record, alarmed)
     calm = "good" if record.rows else "neutral"
-    tone = "alarm" if record.n_alarms else "doubt" if doubts else calm
-    also = tag("ul", *(tag("li", doubt) for doubt in doubts)) if doubts else ""
-    return tag("section", tag("h2", headline), also, tag("p", detail), id="verdict", class_=tone)
+    tone = "alarm" if alarmed else "doubt" if doubts else calm
+    parts = [tag("h2", headline), tag("p", detail)]
+    if doubts:
+        parts.append(bullets(doubts, class_="doubts"))
+    if steps := advice(record, found):
+        parts += [tag("h3", "What to do"), bullets(steps, class_="advice")]
+    return tag("section", *parts, id="verdict", class_=tone)

@@ -67,8 +67,10 @@ def summarize(
 
     Examples
     --------
-    >>> wafers = hdspc.summarize(samples, by="wafer", step="step", time="t", keep=["chamber"])
-    >>> fleet = hdspc.Fleet(by="chamber", auto=True).fit(wafers.drop(columns="wafer"))
+    >>> samples = {"wafer": [1, 1, 1, 2, 2, 2], "step": ["etch"] * 6, "rf": [4, 5, 6, 7, 8, 9]}
+    >>> wafers = hdspc.summarize(samples, by="wafer", step="step")
+    >>> wafers["rf / step etch / mean"]
+    array([5., 8.])
     """
     kept = column_names("keep", () if keep is None else keep)
     summarizer = Summarizer(

@@ -33,9 +33,11 @@ class Summarizer:
 
     Examples
     --------
-    >>> summarizer = hdspc.Summarizer(by="wafer", step="step", time="t")
-    >>> chart = hdspc.Chart(auto=True).fit(summarizer.fit(samples))
-    >>> run = chart.monitor(later_samples)
+    >>> rf = np.random.default_rng(0).normal(300, 2, size=(51, 40))
+    >>> samples = {"wafer": np.repeat(range(50), 40), "rf": rf[:50].ravel()}
+    >>> chart = hdspc.Chart(auto=True).fit(hdspc.Summarizer(by="wafer").fit(samples))
+    >>> chart.monitor({"wafer": [50] * 40, "rf": rf[50] + 9}).alarm
+    array([ True])
     """
 
     def __init__(

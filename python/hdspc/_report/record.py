@@ -1,0 +1,90 @@
+"""All that a report remembers: a log for each chart, and what belongs to none."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from hdspc import Chart, Run
+from hdspc._report.recent import Rows
+from hdspc._report.run_log import LISTED, RunLog
+from hdspc._report.text import visible
+from hdspc._report.traces import TraceOf
+from hdspc._words import as_flags
+
+if TYPE_CHECKING:
+    from hdspc._summaries import Summarizer
+
+#: None stands for a lone chart, and in a fleet for the rows whose context is blank.
+Context: TypeAlias = str | tuple[str, ...] | None
+
+
+class Record:
+    def __init__(self, model: Any, flags: bool) -> None:
+        self.model, self.flags = model, flags
+        self.is_fleet = not isinstance(model, Chart)
+        self.summarizer: Summarizer | None = None
+        if "summarize" in model.metadata:
+            from hdspc import _summaries
+
+            self.summarizer = _summaries.Summarizer.of(model)
+        self.earlier: int = model.n_monitored
+        self.rows = self.n_ok = self.n_notes = 0
+        self.first_id = self.last_id = ""
+        self.notes: list[str] = []
+        self.logs: dict[Context, RunLog] = {}
+        self.uncharted: Counter[Context] = Counter()  # the rows of contexts that had no chart
+        self.has_forecast = False
+        for context in model if self.is_fleet else [None]:
+            self.chart_of(context)
+
+    def chart_of(self, context: Context) -> Chart | None:
+        """A context's log begins when it is first seen to have a chart."""
+        if context not in self.logs:
+            if self.is_fleet and (context is None or context not in self.model):
+                return None
+            chart: Chart = self.model[context] if self.is_fleet else self.model
+            self.logs[context] = RunLog(chart, self.summarizer, self.is_fleet)
+            self.has_forecast |= bool(chart._ready.in_effect["forecast"])
+        return self.logs[context].chart
+
+    def notice_resets(self) -> None:
+        for log in self.logs.values():
+            log.notice_resets()
+
+    def count(self, run: Run, labels: Sequence[object]) -> None:
+        if not self.rows:
+            self.first_id = visible(labels[0])
+        self.last_id = visible(labels[-1])
+        self.rows += len(run)
+        self.n_ok += int(run.ok.sum())
+
+    def add(self, context: Context, rows: Rows, run: Run, trace_of: TraceOf | None) -> None:
+        if self.chart_of(context) is None:
+            self.uncharted[context] += len(run)
+        else:
+            self.logs[context].add(rows, run, trace_of)
+
+    def note(self, text: str) -> None:
+        self.n_notes += 1
+        if len(self.notes) < LISTED:
+            self.notes.append(visible(text, 1000))
+
+    def total(self, counter: str) -> int:
+        """One of a log's counts, over all charts."""
+        return sum(getattr(log, counter) for log in self.logs.values())
+
+    @property
+    def noun(self) -> str:
+        return "wafer" if self.summarizer else "row"
+
+    def name(self, context: Context) -> str:
+        """ "stage A, chamber 4", or nothing for a lone chart."""
+        if context is None:
+            return "no context" if self.is_fleet else ""
+        cells = context if isinstance(context, tuple) else (context,)
+        pairs = zip(self.model.by, cells, strict=True)
+        return ", ".join(f"{visible(by, 40)} {visible(cell, 40)}" for by, cell in pairs)
+
+    def advice(self, text: str) -> str:
+        """In the reader's terms: flags on the command line, and keywords in Python."""
+        return visible(as_flags(text) if self.flags else text, 2000)
