@@ -60,10 +60,29 @@ def test_an_empty_id_column_is_no_sensor(read):
     assert read("wafer,a\n,1.5\n,2.5\n").ids == {"wafer": ["", ""]}
 
 
-@pytest.mark.parametrize("cell", ["1.5*", "1.5 (F)"])
-def test_a_column_of_flagged_readings_is_not_taken_for_an_id(cell, read):
-    with pytest.raises(InputError, match=r"column 'b'.* damaged"):
-        read("a,b\n" + f"2.5,{cell}\n" * 3)
+@pytest.mark.parametrize(
+    "cell", ["{}.5*", "{}.5 (F)", "T=-{}.5", "{}.5;", "L{}.5", "10:0{}:00.5", "{}.03.2024"]
+)
+def test_readings_within_text_are_not_taken_for_an_id_silently(cell, read):
+    table = read("a,b\n" + "".join(f"2.5,{cell.format(i)}\n" for i in (1, 2, 3)))
+    assert ("holds numbers: 'b'" in str(table.notes)) == (cell[0] not in "L1" and "20" not in cell)
+
+
+def test_a_date_and_a_time_under_one_name(every_way):
+    text = "time  a  b  c  d\n" + TIMED.replace(",", "  ")
+    assert every_way(text, list("abcd"))[0] == VALUES
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a,b,c,d\n" + BODY, "line 1 has 4 names, but every row below it has more cells"),
+        ("".join(f'"{line}"\n' for line in PLAIN.split()), "each line is quoted as a whole"),
+    ],
+)
+def test_a_fault_of_every_row_is_named_as_such(text, cause, read):
+    with pytest.raises(InputError, match=cause):
+        read(text)
 
 
 def test_a_repeated_id_is_numbered(read, monitor):

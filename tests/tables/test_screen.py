@@ -48,6 +48,7 @@ EVERYWHERE = {
     "subtotals": table(
         middle=summaries("Erä", data=DATA[:12]), bottom=summaries("Erä", data=DATA[12:])
     ),
+    "statistics by sensor": table(bottom="".join(line(name, [1, 2, 3, 4]) for name in NAMES)),
     "a footer": table(bottom="End of lot 17,2024-03-01 10:00\n"),
     "a padded footer": table(bottom="Rows exported,24,,,\n(24 rows affected),,,,\n"),
     "a long footer": table(bottom="Printed by A, B, C, D, E, F\nEOF\n"),
@@ -118,10 +119,16 @@ def test_reworked_wafers_on_either_side_are_no_limits(every_way):
     assert len(every_way(text, NAMES)[0]) == len(DATA) + 2
 
 
-def test_limits_without_ids_draw_a_note_whose_advice_works(read):
+def test_limits_without_ids_draw_a_note_whose_advice_works(every_way):
     text = table(limits(None, None, None), ids=None)
-    assert "pass --rows '^1:3'" in "".join(read(text).notes)
-    assert read(text, rows="^1:3").values.tolist() == DATA.tolist()
+    assert "pass --rows '^1:3'" in every_way(text, NAMES)[1]
+    assert every_way(text, NAMES, rows="^1:3")[0] == DATA.tolist()
+
+
+def test_limits_may_be_named_in_the_last_column(every_way):
+    rows = (row.split(",") for row in EVERYWHERE["limits"].splitlines())
+    text = "".join(",".join([*cells[1:], cells[0]]) + "\n" for cells in rows)
+    assert every_way(text, NAMES)[0] == DATA.tolist()
 
 
 def test_an_odd_id_that_is_charted_draws_a_note(every_way):

@@ -108,7 +108,7 @@ def run(args: argparse.Namespace) -> int:
     lines += ["", *_sensors(table, None if args.full else _SENSORS_SHOWN)]
     notes = dict.fromkeys([*table.notes, *(settled.notes if settled is not table else ())])
     lines += [""] * bool(notes) + [f"note: {sentence}" for sentence in notes]
-    command = ["hdspc fit", *map(shlex.quote, args.files), "-o model.hdspc"]
+    command = ["hdspc fit", *map(shlex.quote, args.files), "-o model.hdspc --auto"]
     command.append(as_flags(flags | traces))
     what = "one row a wafer" if traces else _size(settled)
     show("\n".join([*lines, "", f"to chart {what}, try:", "  " + " ".join(command).strip()]))

@@ -1,6 +1,7 @@
 """What each column is: its name, and whether it is a sensor or an id."""
 
 import fnmatch
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -13,6 +14,8 @@ from hdspc._tables.notes import fold, show_all
 # Digits that a number would not keep, as in 007, and marks such as 2410E1.
 _CODE = re.compile(r"0\d+|\d{16,}|\d{2,}[Ee]\d+")
 _FRACTION = re.compile(r"[.,]\d")
+# A reading among other signs, as in "1.5*" or "T=1.5", but not in a date, a time or "LOT7.1".
+_WITHIN_TEXT = re.compile(r"(?<![\w.,:/-])-?\d+[.,]\d+(?![\w.,:/-])")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 UNIT_NOUNS = {"wafer", "waf", "wfr", "run", "batch", "piece", "scribe", "substrate", "panel"}
 GROUP_NOUNS = {"lot", "tool", "chamber", "recipe", "eqp", "equip", "equipment", "machine", "foup"}
@@ -112,6 +115,14 @@ def is_sensor(column: Sequence[str], cells: Cells) -> bool:
     for cell, count in counts.items():
         kinds[cells.kind(cell)] += count
     return kinds[Kind.NUMBER] + kinds[Kind.DAMAGED] >= kinds[Kind.TEXT]
+
+
+def holds_numbers(column: Sequence[str], cells: Cells) -> bool:
+    """Whether a column that is no sensor might have been meant as one."""
+    distinct = dict.fromkeys(column)
+    some = list(itertools.islice(distinct, 100))
+    within = sum(_WITHIN_TEXT.search(cell[:100]) is not None for cell in some)
+    return (2 * within > len(some) > 2) or any(map(cells.is_numeric, distinct))
 
 
 def words_of(name: str) -> list[str]:

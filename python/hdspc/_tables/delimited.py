@@ -29,6 +29,7 @@ _MOST_THREADS = 8
 _MOST_ARROW_COLUMNS = 20_000
 _LONG_LINE = 600  # from this many bytes, stepping from line to line beats a search of them all
 _NUMERIC_TITLES = 8  # the lines of numbers that a pipe may send above its header
+_QUOTED_LINE = re.compile(r'"(?:(?:[^",;]|"")*+[,;]){2,}+(?:[^",;]|"")*+"[,;]*')
 _SEPARATOR_HINT = re.compile(r'"?sep=([^\w"])"?[,;\t]*', re.I)
 
 
@@ -44,6 +45,11 @@ def open_text(lines: Lines, request: Request) -> Grid:
         next(lines)
     awaited = request.live and not options.transpose
     sample = _await_data(lines, request) if awaited else lines.peek()
+    if len(sample) > 1 and all(_QUOTED_LINE.fullmatch(line.text[:2000]) for line in sample):
+        raise InputError(
+            "each line is quoted as a whole, as a spreadsheet saves text that it did not split "
+            "into columns; use the original file, or remove the quotes"
+        )
     delimiter = delimiter or _delimiter_of(sample, request)
     if delimiter == ";":
         request.cells.doubtful_marks = ".,"

@@ -27,8 +27,8 @@ _SURE = {
 }
 _WEAK = {
     "limit": """
-        upper lower high low hi lo ul ll cl tol lss lsi lse lie lsc lic lcs lci ziel obere untere
-        superior inferior superieure inferieure верхнии нижнии цель""",
+        upper lower high low hi lo ul ll cl nom tol lss lsi lse lie lsc lic lcs lci ziel obere
+        untere superior inferior superieure inferieure верхнии нижнии цель""",
     "summary": "n sd var cp pp cv rsd ave media",
     "marker": "begin start data",
 }

@@ -9,7 +9,7 @@ from hdspc._errors import InputError
 from hdspc._tables import limits
 from hdspc._tables.advice import advise
 from hdspc._tables.cells import Kind
-from hdspc._tables.columns import is_comment
+from hdspc._tables.columns import is_comment, is_named_as_id
 from hdspc._tables.header import Shape, extent
 from hdspc._tables.notes import fold, show_all, show_row
 from hdspc._tables.source import SAMPLE_ROWS, Block, Record, Request, Source, in_blocks
@@ -17,6 +17,7 @@ from hdspc._tables.source import SAMPLE_ROWS, Block, Record, Request, Source, in
 # WinCC's markers stand where a tag would, with a time and a value.
 MARKER = r"\$RT_[A-Z]+\$"
 _MARKER = re.compile(MARKER)
+_DATE_AND_TIME = re.compile(r"\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d")
 _MOST_UNIT_ROWS = 3
 
 
@@ -50,6 +51,7 @@ class Grid(Source):
         # Rows may stop short of columns that nothing names, or of a closing delimiter.
         self.least = extent(self.names if header else first.cells)
         if header:
+            self._name_every_cell(first, body)
             fitting = (extent(r.cells) for r in body if len(r.cells) <= len(self.names))
             del self.names[max([self.least, *fitting]) :]
             units = list(itertools.takewhile(shape.is_units, body[:_MOST_UNIT_ROWS]))
@@ -64,6 +66,25 @@ class Grid(Source):
         rows = (self._fit(record) for record in body if not self._why_not_data(record))
         self.sample = [record.cells for record in rows if not record.fault]
         return body
+
+    def _name_every_cell(self, header: Record, body: list[Record]) -> None:
+        """Spaces split a time from its date. Other cells without a name are refused."""
+        last = [record.cells for record in body[len(body) // 2 :]]
+        for j, name in enumerate(self.names if last and len(last[0]) > len(self.names) else ()):
+            if is_named_as_id(name) and all(
+                len(row) == len(self.names) + 1 and _DATE_AND_TIME.match(" ".join(row[j : j + 2]))
+                for row in last
+            ):
+                self.names.insert(j, name)
+                self.least += 1
+                return
+        beyond = ("".join(record.cells[len(self.names) :][:1]) for record in body)
+        if len(body) > 2 and all(map(self._request.cells.is_numeric, beyond)):
+            raise InputError(
+                f"{self.unit} {header.line} has {len(self.names):,} names, but every row below it "
+                "has more cells; give each column a name, even one of row names, or check "
+                "--delimiter, --decimal and --header"
+            )
 
     def _allow_open_ends(self, body: list[Record], shape: Shape) -> None:
         """Tools leave the last cells off a row when they have nothing to say in them."""

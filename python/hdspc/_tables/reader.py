@@ -183,17 +183,19 @@ class _Reader:
 
 
 class _Review:
-    """Looks through a reader's first rows for missing codes and traces."""
+    """Looks through a reader's first rows for missing codes, traces and limits."""
 
     def __init__(self, reader: _Reader) -> None:
         self._reader = reader
         self._room = _PIPE_ROWS_REVIEWED if reader._request.live else SAMPLE_ROWS
         self._values: list[np.ndarray] = []
+        self._rows: list[int] = []
         self._ids: dict[str, list[str]] = {name: [] for name in reader.id_names}
 
     def add(self, batch: Batch) -> Batch:
         if self._room > 0:
             self._values.append(batch.values[: self._room].copy())
+            self._rows += batch.rows[: self._room]
             for name, cells in self._ids.items():
                 cells += batch.ids[name][: self._room]
             self._room -= len(batch.rows)
@@ -205,9 +207,10 @@ class _Review:
         if self._values:
             reader, values = self._reader, np.concatenate(self._values)
             self._values = []
-            first = Batch(values, self._ids, range(len(values)))
+            first = Batch(values, self._ids, self._rows)
             suspects.note_traces(first, (), reader.key, reader._request.options, reader.notes)
             suspects.note_codes(reader._sensors, values, reader.notes)
+            suspects.note_limits(first, reader.notes, (1,))
 
 
 class BatchReader(_Reader):

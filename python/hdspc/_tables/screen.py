@@ -14,10 +14,10 @@ import numpy as np
 
 from hdspc._tables import evidence, labels
 from hdspc._tables.cells import Floats, Kind
-from hdspc._tables.columns import is_named_as_id
+from hdspc._tables.columns import is_named_as_id, words_of
 from hdspc._tables.convert import Part
 from hdspc._tables.labels import EDGE, Look, look, meaning
-from hdspc._tables.notes import show
+from hdspc._tables.notes import fold, show
 from hdspc._tables.source import Request, Source
 
 _LOOKAHEAD = 100
@@ -43,6 +43,10 @@ class Ids:
         self.columns = list(dict.fromkeys([0, *named, *worded]))[:_LABEL_COLUMNS]
         self.first_is_id = 0 in named + worded
         self._eligible = [k for k, j in enumerate(self.columns) if j not in tags]
+        self._wafers = [
+            k for k, j in enumerate(self.columns) if "wafer" in words_of(source.names[j])[:1]
+        ]
+        self.headings = set(map(fold, source.names)) - {""}
         self._named = {k for k, j in enumerate(self.columns) if j in named}
         read = [row for row in source.sample if any(map(request.cells.is_numeric, row[1:]))]
         self.learn([[row[j] for j in self.columns] for row in read or source.sample])
@@ -84,7 +88,7 @@ class Ids:
 
     def word(self, cells: Sequence[str]) -> str | None:
         """A known word where no digits tell the ids from it. A word that recurs is an id."""
-        for k in dict.fromkeys([0, *self.keys] if self.keys else self._eligible):
+        for k in dict.fromkeys([0, *self.keys, *self._wafers] if self.keys else self._eligible):
             cell, usual = cells[k].strip(), self.usual[k]
             worded = not any(seen.digits for seen in (*usual, look(cell)))
             may_be = worded and self._repeats[cell] < 2 and (k in self.keys or not usual)
@@ -262,6 +266,9 @@ class Screen:
             return word
         if row.label in self._limit_labels:
             return "limit"
+        # A table of statistics may follow, with a row for each sensor.
+        if not look(row.label).digits and fold(row.label) in self._ids.headings:
+            return "summary"
         suspect = row.odd and (bool(row.label) or self._ids.numbered)
         return "summary" if self._history.is_summary(row.values, suspect) else None
 

@@ -51,7 +51,7 @@ def note_history(
         or note_traces(table, sensors, key, options, notes)
     ):
         _note_false_sensors(sensors, table.values, notes)
-        _note_limits(table, notes)
+        note_limits(table, notes)
     from_rows = sensors if options.transpose or options.pivot else ()
     if words := [name for name in from_rows if meaning(name) == "summary"]:
         notes.add(
@@ -60,9 +60,9 @@ def note_history(
         )
 
 
-def _note_limits(table: Batch, notes: Notes) -> None:
+def note_limits(table: Batch, notes: Notes, steps: Sequence[int] = (1, -1)) -> None:
     """Warn of limits that no label gives away: rows at one end that enclose all the others."""
-    for step in (1, -1) if len(table.rows) >= 12 else ():
+    for step in steps if len(table.rows) >= 12 else ():
         values, rows = table.values[::step][:_ROWS_JUDGED, :200], table.rows[::step]
         low, high = np.fmin.reduce(values[4:]), np.fmax.reduce(values[4:])
         with np.errstate(all="ignore"):

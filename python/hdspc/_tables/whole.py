@@ -194,12 +194,12 @@ def _find_sensors(files: Files, texts: dict[int, list[str]], ids: set[int]) -> l
             continue
         elif not (unnamed and names.has_header) and columns.is_sensor(column, cells):
             sensors.append(j)
-        elif any(map(cells.is_numeric, set(column))):
+        elif columns.holds_numbers(column, cells):
             mixed.append(names.all[j])
     if mixed:
         files.request.notes.add(
             f"carried as an id, though it holds numbers: {show_all(mixed)}",
-            "a sensor needs a name, no codes such as 007 or 24E1, and --missing for each word that "
-            "means no value",
+            "a sensor needs a name, plain numbers and no codes such as 007 or 24E1, and --missing "
+            "for each word that means no value",
         )
     return sensors
