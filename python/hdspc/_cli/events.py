@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from typing import Any
 
 from hdspc._cli.labels import RowNames
 from hdspc._cli.layout import Model
@@ -79,6 +80,11 @@ class EventLog:
         for event, line in zip(ended, lines, strict=True):
             self._keep(event, line)
         return lines
+
+    def places(self) -> dict[tuple[Any, int], tuple[str, str]]:
+        """The labels of the open events, as a report takes them."""
+        known = (event for event in self._model.events if _identity(event) in self._places)
+        return {(event.context, event.number): self._places[_identity(event)] for event in known}
 
     def forget(self, event: Event) -> None:
         self._places.pop(_identity(event), None)

@@ -57,7 +57,9 @@ class Session:
         if report_title is not None:
             from hdspc import _report
 
-            self._report = _report.Report(model, title=report_title, flags=True)
+            self._report = _report.Report(
+                model, title=report_title, flags=True, places=self._events.places()
+            )
 
     def begin(self, file: BinaryIO, reader: BatchReader | StreamReader) -> None:
         self._notes, self._live = reader.notes, isinstance(reader, StreamReader)

@@ -34,7 +34,7 @@ def _about(entry: Entry, record: Record, found: list[Entry]) -> Html:
     where = f" ({record.name(entry.context)})" if record.is_fleet else ""
     sensors = events.named(entry.finding, 1 if record.summarizer else 2)
     subject = join([events.kind(entry.finding).capitalize(), ": ", sensors, own(where)])
-    return link(events.anchor(entry, found), subject)
+    return join([link(events.anchor(entry, found), subject), ", ", events.when(entry.finding)])
 
 
 def _reset(record: Record) -> str:
@@ -55,18 +55,16 @@ def _for_findings(record: Record, found: list[Entry]) -> Iterator[Html]:
     if more := len(current[_MOST:]):
         yield join([link("events", f"{more:,} more"), " of that kind, listed below."])
     if any(entry.finding.cause not in _BROKEN for entry in current):
-        some = "--sensor" if record.flags else "a list of sensors"
+        some = "`--sensor`" if record.flags else "a list of sensors"
         yield prose(
             f"If a change was intended, or after maintenance, accept the new levels with "
             f"{_reset(record)}. With {some}, only those are reset."
         )
     if past := [entry for entry in found if not goes_on(entry)]:
         largest = past[0]
-        when = largest.finding.onset_id or largest.finding.found_id
-        start = [", from " if largest.finding.lasting else ", at ", own(when)] if when else []
         review = f"Review the {record.noun}{'s' if largest.finding.lasting else ''} concerned"
         rest = f", and the {len(past) - 1:,} below that also came and went." if past[1:] else "."
-        yield join([_about(largest, record, found), *start, f". It is over. {review}{rest}"])
+        yield join([_about(largest, record, found), f". It is over. {review}{rest}"])
 
 
 def _for_the_model(record: Record) -> Iterator[Html]:

@@ -68,7 +68,7 @@ def _state(finding: Finding) -> str:
     return "open" if finding.end is None else "reset" if finding.by_reset else "over"
 
 
-def _when(finding: Finding) -> Html:
+def when(finding: Finding) -> Html:
     if finding.onset_id is not None:
         single = finding.end == finding.onset + 1
         return join(["at " if single else "from ", own(finding.onset_id)])
@@ -80,7 +80,9 @@ def _when(finding: Finding) -> Html:
 def _story(finding: Finding, noun: str) -> Html:
     parts: list[str] = []
     score = "" if math.isnan(finding.z) else f" (z = {number(finding.z, '.1f')})"
-    if finding.found_id is None:
+    if finding.number is not None:  # as the command line and its scores count
+        parts.append(f"Event {finding.number + 1:,}. ")
+    if finding.found < 0 or finding.found_id is None:
         parts.append("Found before this report.")
     elif finding.onset == finding.found:
         parts.append(f"Found at once{score}.")
@@ -97,13 +99,18 @@ def _story(finding: Finding, noun: str) -> Html:
     return tag("p", *parts, f" Detectors: {', '.join(finding.detectors)}.")
 
 
-def _caption(strip: Strip, during: slice, latest: float) -> str:
-    seen = strip.readings[during][~np.isnan(strip.readings[during])]
+def _caption(strip: Strip, during: slice, latest: float) -> Html:
+    """Two lines, so that pictures side by side are level."""
+    blank = np.isnan(strip.readings[during])
+    seen = strip.readings[during][~blank]
     usual = strip.low[during.start], strip.high[during.start]
     read = f"read {range_text(seen.min(), seen.max(), *usual)}" if len(seen) else "no readings"
     if len(seen) > 1 and not math.isnan(latest):
         read += f", last {reading_text(latest, *usual)}"
-    return read if np.isnan(usual).any() else f"{read}; usually {range_text(*usual, *usual)}"
+    rest = "no usual range" if np.isnan(usual).any() else f"usually {range_text(*usual, *usual)}"
+    if len(seen) and blank.mean() > 0.1:
+        rest += f"; {blank.sum():,} of {len(blank):,} blank"
+    return join([tag("div", read), tag("div", rest)])
 
 
 def _panel(heading: Html, caption: str, picture: Html, left: str, right: str) -> Html:
@@ -162,7 +169,7 @@ def _card(entry: Entry, record: Record, unfolded: bool) -> Html:
         ": ",
         named(finding, 1 if record.summarizer else DRAWN, with_size=True),
         " ",
-        tag("span", _when(finding), class_="when"),
+        tag("span", when(finding), class_="when"),
     )
     body = [_story(finding, record.noun)]
     if (picture := finding.picture) is not None:
@@ -182,7 +189,7 @@ def _table(listed: list[Entry], record: Record) -> Html:
         length = "open" if f.end is None else f"{f.end - f.onset:,}"
         lead = size(f.moves[0]) if f.moves else ""
         where = [own(record.name(context))] if record.is_fleet else []
-        rows.append([*where, _when(f), kind(f), named(f, DRAWN), lead, length])
+        rows.append([*where, when(f), kind(f), named(f, DRAWN), lead, length])
     return table(["Context"] * record.is_fleet + head, rows, "list")
 
 

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,6 +24,7 @@ _BEFORE, _AFTER = 40, 20  # the rows that are drawn around it
 _TRACES = 8  # the wafers of one finding, among which each sensor's worst is drawn
 _GAP = 5  # the rows that may lie between two alarms of one group
 _LASTING = {"drift", "step"}  # detectors for which one row says little
+_SIZELESS = {"stuck", "frozen feed", "gone blank", "more noise"}  # causes that are no shift
 
 Item = TypeVar("Item")
 
@@ -88,6 +90,7 @@ class Finding:
     onset_id: str | None
     found_id: str | None
     z: float
+    number: int | None = None  # of an event, as the chart counts
     cause: str = ""
     detectors: tuple[str, ...] = ()
     moves: tuple[Move, ...] = ()
@@ -116,6 +119,13 @@ class Finding:
 
 def _weight(finding: Finding) -> float:
     return finding.weight
+
+
+def _beyond(readings: Floats, low: Floats, high: Floats, size: float) -> Floats:
+    """How far each reading is outside the usual range, on the side of `size` if that has one."""
+    above, below = readings - high, low - readings
+    beyond = above if size > 0 else below if size < 0 else np.fmax(above, below)
+    return np.where(np.isnan(beyond), -np.inf, beyond)
 
 
 class Findings:
@@ -149,6 +159,14 @@ class Findings:
     def _end(self, finding: Finding, end: int) -> None:
         finding.end, finding.last_id = end, self._label(end - 1)
 
+    def inherit(self, event: Event, monitored: int, labels: tuple[str, str] | None) -> None:
+        """Take an event that was open before the report, when the chart had seen so many rows."""
+        onset, found = map(visible, labels) if labels else (None, None)
+        finding = Finding(event.onset - monitored, event.found - monitored, onset, found, math.nan)
+        self._undrawn.append(finding)
+        self.open[event.number] = finding
+        self._update(event)
+
     def add_events(self, run: Run) -> None:
         """`run` is of the rows that were last added to the recent ones."""
         row_of = self._recent.row_of
@@ -160,8 +178,10 @@ class Findings:
 
     def _update(self, event: Event) -> None:
         finding = self.open[event.number]
-        finding.cause, finding.detectors = event.cause, event.detectors
-        finding.name(event.sensors, event.shifts)
+        finding.number, finding.cause = event.number, event.cause
+        finding.detectors = event.detectors
+        sizes = repeat(math.nan) if event.cause in _SIZELESS else event.shifts
+        finding.name(event.sensors, sizes)
         if event.end is not None:
             self._end(finding, self._recent.row_of(event.end))
             self.over.add(self.open.pop(event.number))
@@ -251,7 +271,7 @@ class Findings:
             low[during], high[during] = low[during.start], high[during.start]
             trace = None
             if self._traces is not None and finding.traces:
-                beyond = np.nan_to_num(np.fmax(readings - high, low - readings), nan=-np.inf)
+                beyond = _beyond(readings, low, high, move.size)
                 row = max(finding.traces, key=lambda row: beyond[row - start])
                 wafer = finding.traces[row], self._label(row) or ""
                 trace = self._traces.compare(move.sensor, column, *wafer)

@@ -1,7 +1,7 @@
 """All that a report remembers: a log for each chart, and what belongs to none."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hdspc import Chart, Run
@@ -18,8 +18,12 @@ if TYPE_CHECKING:
 Context: TypeAlias = str | tuple[str, ...] | None
 
 
+#: By an open event's context and number, the labels of the rows at which it began and was found.
+Places: TypeAlias = Mapping[tuple[Context, int], tuple[str, str]]
+
+
 class Record:
-    def __init__(self, model: Any, flags: bool) -> None:
+    def __init__(self, model: Any, flags: bool, places: Places) -> None:
         self.model, self.flags = model, flags
         self.is_fleet = not isinstance(model, Chart)
         self.summarizer: Summarizer | None = None
@@ -36,6 +40,10 @@ class Record:
         self.has_forecast = False
         for context in model if self.is_fleet else [None]:
             self.chart_of(context)
+        for context, log in self.logs.items():
+            for event in log.chart.events:
+                labels = places.get((context, event.number))
+                log.findings.inherit(event, log.chart.n_monitored, labels)
 
     def chart_of(self, context: Context) -> Chart | None:
         """A context's log begins when it is first seen to have a chart."""

@@ -11,7 +11,7 @@ from hdspc._errors import require
 from hdspc._inputs import Matrix, Named
 from hdspc._report import page, runs
 from hdspc._report.recent import Rows
-from hdspc._report.record import Context, Record
+from hdspc._report.record import Context, Places, Record
 from hdspc._report.series import check_ids
 from hdspc._report.traces import TraceOf
 
@@ -28,13 +28,21 @@ class Report:
     """One self-contained HTML page on a fitted model and the rows that it monitors from now on.
 
     Memory stays bounded however many rows and notes are added. Resets of the model between calls
-    are noticed. With `flags`, advice is put for the command line.
+    are noticed. With `flags`, advice is put for the command line. `places` labels the events that
+    are open already.
     """
 
-    def __init__(self, model: Any, title: str = "Control chart", *, flags: bool = False) -> None:
+    def __init__(
+        self,
+        model: Any,
+        title: str = "Control chart",
+        *,
+        flags: bool = False,
+        places: Places | None = None,
+    ) -> None:
         require("matplotlib", "plot")
         self._model, self._title = model, title
-        self._record = Record(model, flags)
+        self._record = Record(model, flags, places or {})
 
     def monitor(
         self,

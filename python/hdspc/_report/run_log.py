@@ -22,7 +22,7 @@ KEPT = 300, 100, 100  # the first, highest and latest alarms, and likewise event
 LISTED = 100  # notes, resets and unscored rows
 WINDOW = 100  # the rows that a diagnosis looks back over
 _TOP, _DIAGNOSED = 3, 5  # the sensors kept for an alarm
-_SPAN = 300  # the rows in one picture of a sensor
+_SPAN = 1000  # the rows in one picture of a sensor
 
 # A fleet may have a thousand charts, so each keeps less.
 _KEPT_IN_FLEET, _SPAN_IN_FLEET, _GOOD_IN_FLEET = (5, 10, 5), 120, 8

@@ -8,7 +8,7 @@ import numpy as np
 from hdspc._readings import reading_text
 from hdspc._report.findings import Strip
 from hdspc._report.markup import Html, tag
-from hdspc._report.traces import Comparison, Line
+from hdspc._report.traces import Comparison, Line, thinned
 from hdspc._results import Floats
 
 _FAULT, _NORMAL, _GOOD, _BAND, _SHADE = "#c0362c", "#2f5d8a", "#9aa4b0", "#d5ebdc", "#fbeae7"
@@ -67,7 +67,9 @@ class _Canvas:
         self._stroke("".join(f"M{p}h0" for p in self._points(x, y) if p), colour, size, kind)
 
     def blanks(self, x: Floats) -> None:
-        path = "".join(f"M{place:.1f} {self.height - 1}v-4" for place in self.x(x))
+        path = "".join(
+            f"M{place:.1f} {self.height - 1}v-4" for place in np.unique(self.x(x).round())
+        )
         self._stroke(path, "#5b6673", 0.8, "blanks")
 
     def band(self, x: Floats, low: Floats, high: Floats) -> None:
@@ -109,11 +111,13 @@ def readings(strip: Strip, during: slice) -> Html:
     canvas = _Canvas((-0.5, len(y) - 0.5), heights)
     canvas.shade(during.start - 0.5, during.stop - 0.5, _SHADE)
     canvas.band(x, strip.low, strip.high)
-    canvas.line(x, y, _GOOD, 0.7)
-    size = 3.4 if len(y) < 100 else 2.2
-    canvas.dots(x, y, _NORMAL, size, "readings")
     canvas.blanks(x[np.isnan(y)])
-    canvas.dots(x[during], y[during], _FAULT, size + 1.2, "during")
+    size = 3.4 if len(y) < 100 else 2.2
+    x, y = thinned(x, y)
+    own = (x >= during.start) & (x < during.stop)
+    canvas.line(x, y, _GOOD, 0.7)
+    canvas.dots(x[~own], y[~own], _NORMAL, size, "readings")
+    canvas.dots(x[own], y[own], _FAULT, size + 0.8, "during")
     return canvas.svg("The sensor's readings over time, against its usual range")
 
 

@@ -33,7 +33,7 @@ class Comparison(NamedTuple):
     label: str
 
 
-def _thinned(time: Floats, readings: Floats) -> tuple[Floats, Floats]:
+def thinned(time: Floats, readings: Floats) -> tuple[Floats, Floats]:
     """The lowest and the highest sample of each stretch, so that no spike is lost."""
     if len(time) <= _MOST_SAMPLES:
         return time, readings
@@ -88,4 +88,4 @@ class Traces:
             inside = (int(name) - 1) * length, int(name) * length
         elif len(times := trace.time[np.array(trace.steps) == name]):
             inside = times[0], times[-1]
-        return Line(*_thinned(trace.time, trace.readings[sensor]), inside)
+        return Line(*thinned(trace.time, trace.readings[sensor]), inside)
