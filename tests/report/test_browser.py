@@ -92,4 +92,4 @@ def test_layout_on_a_desktop_and_a_phone(odd_page, odd_names, long_stream):
     odd, _, long, _ = found
     assert odd["title"] == odd_names[0]
     assert set(odd_names[1:5]) <= set(odd["sensors"])
-    assert long["height"] < 2500
+    assert long["height"] < 4 * 700  # screens, for over 2,000 alarms
