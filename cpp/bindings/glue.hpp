@@ -20,10 +20,7 @@ namespace py = pybind11;
 
 using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
-struct SharedChart : Shared<Chart> {
-  using Shared::Shared;
-  const std::shared_ptr<Chart>& chart = value_;
-};
+using SharedChart = Shared<Chart>;
 
 /// A 2-D array of native float64 or float32, as the Python layer prepares it.
 Rows rows_of(const py::array& array);
@@ -42,5 +39,7 @@ void register_options(py::module_& module);
 void register_results(py::module_& module);
 void register_chart(py::module_& module);
 void register_simulation(py::module_& module);
+void register_summaries(py::module_& core);
+void register_fleet(py::module_& core);
 
 }  // namespace hdspc::glue

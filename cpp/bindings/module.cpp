@@ -1,9 +1,5 @@
 #include "glue.hpp"
 
-namespace hdspc::glue {
-void register_summaries(py::module_& core);
-}  // namespace hdspc::glue
-
 PYBIND11_MODULE(_core, module) {
   using namespace hdspc::glue;
   register_backend(module);
@@ -12,4 +8,5 @@ PYBIND11_MODULE(_core, module) {
   register_chart(module);
   register_simulation(module);
   register_summaries(module);
+  register_fleet(module);
 }

@@ -1,4 +1,4 @@
-// A chart or a fleet that Python threads share.
+// A chart that Python threads share.
 #pragma once
 
 #include <pybind11/pybind11.h>
@@ -50,8 +50,7 @@ class Shared {
   template <class Change>
   auto edit(Change change) {
     const Turn turn(*this);
-    if (value_.use_count() > 1) value_ = std::make_shared<T>(*value_);
-    return change(*value_);
+    return change(own(turn));
   }
 
   /// Returns change(value, poll), as one transaction of about this many operations.
@@ -76,6 +75,7 @@ class Shared {
     unsigned generation = thread_generation();
   };
 
+ public:
   /// The right to change the value. The wait for it frees the GIL and answers Ctrl-C.
   class Turn {
    public:
@@ -108,9 +108,18 @@ class Shared {
     std::shared_ptr<Queue> queue_;
   };
 
-  std::shared_ptr<Queue> queue_ = std::make_shared<Queue>();
+  // The two ways to change several values in one transaction, with a turn for each.
 
- protected:
+  /// The value, to be changed in place before the GIL is next released.
+  T& own(const Turn&) {
+    if (value_.use_count() > 1) value_ = std::make_shared<T>(*value_);
+    return *value_;
+  }
+
+  void replace(const Turn&, std::shared_ptr<T> changed) { value_ = std::move(changed); }
+
+ private:
+  std::shared_ptr<Queue> queue_ = std::make_shared<Queue>();
   std::shared_ptr<T> value_;
 };
 

@@ -4,9 +4,10 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from hdspc import arl
-from hdspc._chart import Chart, load
+from hdspc._chart import Chart
 from hdspc._core import simd_target
 from hdspc._errors import InputError
+from hdspc._load import load
 from hdspc._results import Diagnosis, Event, Explanation, Phase1, Run, Signal
 
 __version__ = "1.0.0"
@@ -16,6 +17,7 @@ __all__ = [
     "Diagnosis",
     "Event",
     "Explanation",
+    "Fleet",
     "InputError",
     "Phase1",
     "Run",
@@ -32,6 +34,7 @@ __all__ = [
 
 # These are imported on first use, so that a program that only scores starts quickly.
 _LAZY = {
+    "Fleet": "_fleet",
     "Summarizer": "_summaries",
     "Table": "_tables.results",
     "read_table": "_tables.public",
@@ -40,6 +43,7 @@ _LAZY = {
 }
 
 if _TYPE_CHECKING:
+    from hdspc._fleet import Fleet
     from hdspc._report import write_report
     from hdspc._summaries import Summarizer, summarize
     from hdspc._tables.public import read_table

@@ -28,8 +28,6 @@ from hdspc._words import listing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAGIC = b"\x89HDSPC\r\n"
-
 
 def _labels(names: tuple[Sensor, ...] | None, ids: Iterable[object] | None) -> _core.Labels:
     def text(value: object) -> str:
@@ -706,31 +704,3 @@ class Chart:
 def _frozen(values: Floats) -> Floats:
     values.flags.writeable = False
     return values
-
-
-def load(path: str | os.PathLike[str]) -> Chart:
-    """Read a model that `Chart.save` wrote.
-
-    Parameters
-    ----------
-    path
-        The file. One that is truncated, altered or from a newer release raises `InputError`.
-
-    Returns
-    -------
-    Chart
-        It goes on where the saved one left off.
-
-    Examples
-    --------
-    >>> hdspc.Chart.from_parameters({"flow": 50, "power": 300}, [1, 25]).save("etch.hdspc")
-    >>> hdspc.load("etch.hdspc").sensors
-    ('flow', 'power')
-    """
-    with open(path, "rb") as file:
-        start = file.read(len(_MAGIC))  # so that a huge file of another kind is refused at once
-        data = start + file.read() if start == _MAGIC else start
-    try:
-        return Chart.from_bytes(data)
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None

@@ -49,19 +49,24 @@ def _blank_cut_off(values: Matrix, column: int | None) -> Matrix:
     return np.where(cut_off, np.nan, values) if cut_off.any() else values
 
 
-def read_history(data: Any) -> tuple[Matrix, tuple[Sensor, ...] | None]:
-    """All of a table, and its column names if it has any."""
+def read_history(
+    data: Any, without: Collection[str] = ()
+) -> tuple[Matrix, tuple[Sensor, ...] | None]:
+    """All of a table but the columns `without`, and its column names if it has any."""
     if _has_named_rows(data):
         labels = (label for row in data if is_row(row) for label in Named(row).labels)
-        names = sensor_names(list(dict.fromkeys(labels)))
+        names = sensor_names(
+            [label for label in dict.fromkeys(labels) if str(label) not in without]
+        )
         return SensorIndex(names).rows(data), names
     named = Named.of(data)
     if named is None:
         return read_array(data), None
-    if not named.labels:
-        raise InputError("the table has no columns")
-    names = sensor_names(named.labels)
-    return _blank_cut_off(named.take(list(range(len(names)))), _cut_off_column(names)), names
+    places = [j for j, label in enumerate(named.labels) if str(label) not in without]
+    if not places:
+        raise InputError("the table has no columns" + " of sensors" * bool(named.labels))
+    names = sensor_names([named.labels[j] for j in places])
+    return _blank_cut_off(named.take(places), _cut_off_column(names)), names
 
 
 class SensorIndex:

@@ -19,6 +19,9 @@ Codes: TypeAlias = NDArray[np.integer[Any]]
 
 _WHOLE_WITH_POINT = re.compile(r"(-?\d+)\.0+")
 
+#: From this many rows, Arrow repays the cost of calling it.
+_LONG = 1000
+
 
 def column_names(keyword: str, names: Any) -> tuple[str, ...]:
     """A keyword's one column or several."""
@@ -73,7 +76,7 @@ def key_text(value: object) -> str | None:
 
 
 def as_arrow(column: Any) -> Any:
-    """One Arrow array, without a dictionary. None for a column that is best read cell by cell."""
+    """One Arrow array of a plain type. None for a column that is best read cell by cell."""
     if isinstance(column, list | tuple | range):
         return None
     import pyarrow as pa
@@ -87,6 +90,8 @@ def as_arrow(column: Any) -> Any:
         return None
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
+    if pa.types.is_string_view(column.type):  # which few of Arrow's functions take
+        column = column.cast(pa.large_string())
     if pa.types.is_nested(column.type):
         raise InputError(f"a column of {column.type} cannot name a wafer, a step or a context")
     if isinstance(column, pa.ChunkedArray):
@@ -94,28 +99,54 @@ def as_arrow(column: Any) -> Any:
     return column
 
 
+def take(column: Any, rows: Sequence[int] | Codes) -> Any:
+    """These rows of a column, as a column of its kind."""
+    if isinstance(column, Sequence):
+        return [column[row] for row in rows]
+    places = np.asarray(rows, np.int64)
+    if is_a(column, "polars", "Series"):
+        return column.gather(places)
+    if str(getattr(column, "type", "")) == "string_view":
+        return as_arrow(column).take(places).cast(column.type)
+    return column.take(places)
+
+
 def cells(column: Any, rows: Sequence[int] | Codes) -> list[str]:
     """Some of a column's cells as text, spelled as they are. A blank is ""."""
-    if (array := as_arrow(column)) is not None:
-        if str(array.type) == "string_view":  # which Arrow cannot take from
-            array = array.cast("large_string")
-        values = array.take(np.asarray(rows, np.int64)).to_pylist()
-    else:
-        whole = column if isinstance(column, Sequence) else list(column)
-        values = [whole[row] for row in rows]
+    values = take(column, rows)
+    if (array := as_arrow(values)) is not None:
+        values = array.to_pylist()
     return [value if type(value) is str else key_text(value) or "" for value in values]
+
+
+def _stretches(column: Any) -> Codes | None:
+    """Where each stretch of equal cells begins, if that is quicker to find than their codes."""
+    if isinstance(column, Sequence) or len(column) < _LONG:
+        return None
+    if is_a(column, "polars", "Series"):
+        changes = column[1:].ne_missing(column[:-1]).to_numpy()
+    elif (array := as_arrow(column)) is not None and array.null_count < len(array):
+        import pyarrow.compute as pc
+
+        changes = np.asarray(pc.not_equal(array[1:], array[:-1]).fill_null(True))
+    else:
+        return None
+    if 4 * np.count_nonzero(changes) > len(column):
+        return None
+    return np.concatenate([[0], np.flatnonzero(changes) + 1])
 
 
 def distinct(column: Any) -> tuple[Codes, Sequence[Any]]:
     """Each row's place among the column's values, which are in the order of first appearance."""
-    if (array := as_arrow(column)) is not None:
+    if (starts := _stretches(column)) is not None:
+        codes, values = distinct(take(column, starts))
+        return np.repeat(codes, np.diff(starts, append=len(column))), values
+    if (array := as_arrow(column)) is not None and array.null_count < len(array):
         encoded = array.dictionary_encode(null_encoding="encode")
         return encoded.indices.to_numpy(), encoded.dictionary
-    try:
-        places = {value: k for k, value in enumerate(dict.fromkeys(column))}
-        return np.fromiter(map(places.__getitem__, column), np.int32, len(column)), list(places)
-    except KeyError:  # each reading of a NaN made a new one
-        return distinct(list(column))
+    whole = list(column) if array is None else [None] * len(array)
+    places = {value: k for k, value in enumerate(dict.fromkeys(whole))}
+    return np.fromiter(map(places.__getitem__, whole), np.int32, len(whole)), list(places)
 
 
 def listed(values: Sequence[Any]) -> Sequence[Any]:
@@ -144,7 +175,7 @@ def encode(
             codes, keys = own, [(text,) for text in texts]
             continue
         pairs = codes.astype(np.int64) * len(texts) + own
-        codes, found = distinct(pairs.tolist() if len(pairs) < 1000 else pairs)
+        codes, found = distinct(pairs.tolist() if len(pairs) < _LONG else pairs)
         keys = [(*keys[k // len(texts)], texts[k % len(texts)]) for k in listed(found)]
     assert codes is not None
     places: dict[Any, int] = {}

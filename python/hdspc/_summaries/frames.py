@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hdspc._inputs import Named
-from hdspc._keys import as_arrow, column_names
+from hdspc._keys import column_names, take
 from hdspc._numbers import is_a
 from hdspc._summaries.results import Summaries
 from hdspc._summaries.summarizer import Summarizer
@@ -119,25 +119,13 @@ def _like(samples: Any, wafers: Summaries) -> Any:
     if isinstance(samples, Mapping | np.ndarray):
         labels = samples if isinstance(samples, Mapping) else samples.dtype.names or ()
         given = {str(label): samples[label] for label in labels}
-        return {name: _take(given[name], rows) for name in carried} | summaries
+        return {name: take(given[name], rows) for name in carried} | summaries
     if is_a(samples, "polars", "DataFrame"):
         import polars as pl
 
         return samples[carried][rows].hstack(pl.DataFrame(summaries, nan_to_null=True))
     import pyarrow as pa
 
-    ids = {name: _take_arrow(samples[name], rows) for name in carried}
+    ids = {name: take(samples[name], rows) for name in carried}
     columns = ids | {name: pa.array(v, mask=np.isnan(v)) for name, v in summaries.items()}
     return (pa.record_batch if isinstance(samples, pa.RecordBatch) else pa.table)(columns)
-
-
-def _take(column: Any, rows: Any) -> Any:
-    if isinstance(column, Sequence):
-        return [column[row] for row in rows]
-    return np.asarray(column)[rows]
-
-
-def _take_arrow(column: Any, rows: Any) -> Any:
-    if str(getattr(column, "type", "")) == "string_view":
-        return column.cast("large_string").take(rows).cast(column.type)
-    return (column if is_a(column, "pyarrow", "ChunkedArray") else as_arrow(column)).take(rows)

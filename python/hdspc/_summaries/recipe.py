@@ -8,12 +8,11 @@ from typing import Self
 
 from hdspc._core.summaries import STATISTICS, TraceOptions, UsualExtent
 from hdspc._errors import InputError
+from hdspc._inputs import CUT_OFF
 from hdspc._words import listing
 
 #: The entry of a model's metadata that holds the recipe.
 METADATA_KEY = "summarize"
-
-CUT_OFF = "trace / cut off"
 
 _VERSION = 1
 
