@@ -135,13 +135,13 @@ def test_a_mark_like_an_exponent_is_an_id(mark, read):
 
 
 @pytest.mark.parametrize(
-    "name", ["LOTID", "SLOTNO", "EQPID", "waferid", "Wafer #", "OPERID", "批号"]
+    "name", ["LOTID", "SLOTNO", "EQPID", "waferid", "Wafer #", "OPERID", "resist_lot", "批号"]
 )
 def test_names_of_ids_draw_a_warning(name, read):
     assert "looks like an id" in str(read(f"{name},a\n7,1.5\n3,2.5\n9,0.5\n").notes)
 
 
-@pytest.mark.parametrize("name", ["HUMID", "GRID", "FLUID", "piano"])
+@pytest.mark.parametrize("name", ["HUMID", "GRID", "FLUID", "piano", "particles_per_lot"])
 def test_other_names_do_not(name, read):
     assert not read(f"{name},a\n7,1.5\n3,2.5\n9,0.5\n").notes.sentences()
 

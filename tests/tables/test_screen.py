@@ -184,3 +184,30 @@ def test_rows_without_ids_are_not_taken_for_summaries_by_chance(read):
         common = random.standard_normal((30, 1))
         data = (common + 0.05 * random.standard_normal((30, 4))) // step * step
         assert len(read(table(ids=None, data=data))) == 30
+
+
+def moving_together(seed, n):
+    random = np.random.default_rng(seed)
+    return LEVEL + SIGMA * (random.standard_normal((n, 1)) + 0.2 * random.standard_normal((n, 4)))
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        {0: "REF"},
+        dict.fromkeys(range(4), ""),
+        {i: "abcdefghijklmnopqrstuvwxyz"[i - 40] * 3 for i in range(40, 60)},
+        {30: "12N4"},
+    ],
+    ids=["a reference", "no ids at first", "other ids later", "a scribe"],
+)
+def test_wafers_that_are_high_in_all_sensors_are_no_limits(odd, read):
+    for seed in range(6):
+        rows = (line(odd.get(i, f"W{i}"), row) for i, row in enumerate(moving_together(seed, 60)))
+        assert len(read(table(data=[]) + "".join(rows))) == 60
+
+
+def test_limits_are_found_where_sensors_move_together(read):
+    top = line("Üst", LEVEL + 3.1 * SIGMA + 0.01) + line("Alt", LEVEL - 3.1 * SIGMA - 0.01)
+    for seed in range(6):
+        assert len(read(table(top, data=moving_together(seed, 60)))) == 60

@@ -11,6 +11,7 @@ from hdspc._tables.cells import Floats
 _AGREEMENT = 0.75  # the share of the columns that must tell the same story
 # How unlikely the match must be for an observation, with a suspect label and without one.
 _CHANCE = {True: 1e-3, False: 1e-6}
+_SIGMAS_OF_A_PAIR, _SIGMAS_ALONE = 2.3, 3.5
 
 
 def _decimals(value: float) -> int:
@@ -86,6 +87,7 @@ class History:
         """Whether a row summarises all rows so far, or the last group."""
         data = self.recent()
         sizes = {len(data), min(len(data), self._group)} - {0}
+        suspect |= self._closed  # One summary follows another.
         with np.errstate(all="ignore"):
             return any(_is_summary(row, data[-size:], suspect) for size in sizes)
 
@@ -98,9 +100,27 @@ def _ranks(rows: Floats, data: Floats) -> Floats:
     return np.where(enough, below / np.maximum(below + above, 1), 0.5)
 
 
-def _pair(ranks: Floats) -> list[int]:
-    """The two rows between which most of the data lies, if there are such."""
-    return [int(ranks.argmin()), int(ranks.argmax())] if np.ptp(ranks) >= _AGREEMENT else []
+def _centre_and_spread(data: Floats) -> Floats:
+    columns = [x if len(x := column[np.isfinite(column)]) else column for column in data.T]
+    return np.array([(np.median(x), x.std()) for x in columns]).reshape(-1, 2).T
+
+
+def _is_no_wafer(row: Floats, data: Floats, sigmas: float) -> bool:
+    """Whether a row is round, or higher or lower on the whole than wafers are.
+
+    Where sensors move together, an ordinary wafer is often high in all of them.
+    """
+    centre, spread = _centre_and_spread(data)
+    scores = (np.vstack([row, data]) - centre) / spread
+    known = np.isfinite(scores) & np.isfinite(scores[0])
+    levels = np.sum(scores, axis=1, where=known) / np.maximum(known.sum(axis=1), 1)
+    return bool(abs(levels[0]) >= sigmas * levels[1:].std()) or _is_round(row, data)
+
+
+def _pair(run: Floats, ranks: Floats, data: Floats) -> list[int]:
+    """The two rows that bound the data as limits do, if there are such."""
+    pair = [int(ranks.argmin()), int(ranks.argmax())] if np.ptp(ranks) >= _AGREEMENT else []
+    return pair if all(_is_no_wafer(run[k], data, _SIGMAS_OF_A_PAIR) for k in pair) else []
 
 
 def _is_round(row: Floats, data: Floats) -> bool:
@@ -114,6 +134,7 @@ def _is_round(row: Floats, data: Floats) -> bool:
     return len(fewer) >= 3 and all(fewer)
 
 
+@np.errstate(all="ignore")
 def opening_rows(run: Floats, known: Sequence[bool], data: Floats, eager: bool) -> range:
     """Those of the suspect rows at the top of a table that describe its columns.
 
@@ -122,16 +143,17 @@ def opening_rows(run: Floats, known: Sequence[bool], data: Floats, eager: bool) 
     if not len(data):
         return range(0)
     ranks = _ranks(run, data)
-    outside, pair = np.abs(ranks - 0.5) >= 0.4, _pair(ranks)
-    with np.errstate(all="ignore"):
-        columns = [x if len(x := column[np.isfinite(column)]) else column for column in data.T]
-        centre, spread = np.array([(np.median(x), x.std()) for x in columns]).reshape(-1, 2).T
-        if pair:
-            spread = np.fmax(spread, (run[pair[1]] - run[pair[0]]) / 4)
-        far = np.abs(run - centre) > 1.5 * spread
+    outside, pair = np.abs(ranks - 0.5) >= 0.4, _pair(run, ranks, data)
+    centre, spread = _centre_and_spread(data)
+    if pair:
+        spread = np.fmax(spread, (run[pair[1]] - run[pair[0]]) / 4)
+    far = np.abs(run - centre) > 1.5 * spread
     like_one = (outside | ~far.any(axis=1)).tolist()
     sure = [
-        known[k] or k in pair or (eager and outside[k]) or (like and _is_round(run[k], data))
+        known[k]
+        or k in pair
+        or (eager and outside[k] and _is_no_wafer(run[k], data, _SIGMAS_ALONE))
+        or (like and _is_round(run[k], data))
         for k, like in enumerate(like_one)
     ]
     if not any(sure):
@@ -139,7 +161,9 @@ def opening_rows(run: Floats, known: Sequence[bool], data: Floats, eager: bool) 
     return range(1 + max(k for k, like in enumerate(like_one) if sure[k] or like))
 
 
+@np.errstate(all="ignore")
 def closing_rows(run: Floats, known: Sequence[bool], data: Floats) -> range:
     """Those of the suspect rows at the bottom that are not data: from the first that shows it."""
-    pair = _pair(_ranks(run, data[-200:])) if len(data) else []
+    data = data[-200:]
+    pair = _pair(run, _ranks(run, data), data) if len(data) else []
     return range(min([*pair, *np.flatnonzero(known).tolist(), len(run)]), len(run))

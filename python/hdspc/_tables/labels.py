@@ -99,6 +99,8 @@ def meaning(label: str, weak: bool = False) -> str | None:
     words = _WORD.findall("".join(sign for sign in plain if not unicodedata.combining(sign)))
     if not _KNOWN.issuperset(words):
         return None
+    # The letters of a scribe such as 12N4 mean nothing.
+    weak = weak and not (label.isalnum() and look(label).digits)
     tables = [_KIND_OF[True], _KIND_OF[False]][: 1 + weak]
     return next((table[word] for table in tables for word in words if word in table), None)
 

@@ -142,6 +142,7 @@ class Screen:
         self._verdicts: dict[int, str | None] = {}
         self._limit_labels: set[str] = set()
         self._seen = 0
+        self._last_odd = -2  # the latest row that was charted in spite of its label
         self._charted: Counter[tuple[int, Look]] = Counter()
         self._doubted: set[str] = set()
 
@@ -221,7 +222,7 @@ class Screen:
                 if rare := {m for m in set(masks) if labels.look_of_mask(m) not in ids.usual[k]}:
                     rows.update(i for i, mask in enumerate(masks) if mask in rare)
         rows.update(range(min(len(part), EDGE - self._seen)))
-        rows.update(range(max(0, len(part) + after - EDGE), len(part)))
+        rows.update(range(max(0, len(part) + after - EDGE - 1), len(part)))
         return sorted(rows)
 
     def _sift(self, part: Part, later: Iterable[Part], after: int) -> Part:
@@ -233,7 +234,9 @@ class Screen:
                 continue
             self._history.add(self._weighed(part, slice(stored, i)))
             stored, row = i, self._row(part, i)
-            if row.odd and not self._live and self._seen + i not in self._verdicts:
+            # A long run of odd labels is a new kind of id.
+            goes_on = self._last_odd == self._seen + i - 1
+            if row.odd and not (self._live or goes_on or self._seen + i in self._verdicts):
                 rest = itertools.chain([(part, i)], ((more, 0) for more in later))
                 rows = (self._row(p, k) for p, start in rest for k in range(start, len(p)))
                 self._judge_edge(self._seen + i, to_end, rows)
@@ -243,7 +246,8 @@ class Screen:
                 skipped.append(i)
                 stored = i + 1
             elif row.odd and not row.faulty:
-                self._note_charted(row, self._seen + i == 0 or to_end == 1)
+                self._last_odd = self._seen + i
+                self._note_charted(row, self._seen + i == 0 or (to_end == 1 and not goes_on))
         self._history.add(self._weighed(part, slice(stored, None)))
         self._seen += len(part)
         return part.take(np.delete(np.arange(len(part)), skipped)) if skipped else part
@@ -269,7 +273,9 @@ class Screen:
         # A table of statistics may follow, with a row for each sensor.
         if not look(row.label).digits and fold(row.label) in self._ids.headings:
             return "summary"
-        suspect = row.odd and (bool(row.label) or self._ids.numbered)
+        # Labels of a kind that wafers have had too say little.
+        common = any(self._charted[k, look(row.label)] >= 3 for k in self._ids.keys)
+        suspect = row.odd and (bool(row.label) or self._ids.numbered) and not common
         return "summary" if self._history.is_summary(row.values, suspect) else None
 
     def _judge_edge(self, at: int, to_end: int, rows: Iterator[_Row]) -> None:
@@ -316,7 +322,7 @@ class Screen:
 
     def _note_charted(self, row: _Row, at_edge: bool) -> None:
         ids = self._ids
-        if row.label and (at_edge or not look(row.label).digits) and row.place not in self._doubted:
+        if row.label and (at_edge or not look(row.label).digits) and row.label not in self._doubted:
             self._request.notes.add(
                 f"charted {row.place}, though {show(row.label)} is unlike the other ids",
                 "if such a row is not data, leave it out with --rows",
@@ -324,7 +330,7 @@ class Screen:
                 show(row.label),
             )
             if len(self._doubted) <= _PIPE_ROWS_REVIEWED[1]:
-                self._doubted.add(row.place)
+                self._doubted.add(row.label)
         for k in ids.keys:
             seen = look(row.labels[k])
             self._charted[k, seen] += 1

@@ -23,7 +23,7 @@ from hdspc._tables.options import ReadOptions
 from hdspc._tables.results import Batch
 
 _LABEL_WORDS = {"label", "class", "target", "pass", "fail", "status", "result", "fault", "validity"}
-_LABEL_WORDS |= {"bin", "hbin", "sbin"}
+_LABEL_WORDS |= {"bin", "hbin", "sbin", "anomaly", "outlier"}
 _VALUE_WORDS = {"value", "val", "reading", "result", "measurement", "measured", "meas", "data"}
 # Of a column of whole numbers, as in OPERID, LOTNAME and Losnummer, but not in HUMID.
 _ID_ENDING = re.compile(
@@ -174,7 +174,8 @@ def _resemblance(name: str, column: Floats, whole: bool) -> str | None:
         return None
     if not timed and (is_named_as_id(name) or fold(name) in GROUP_NOUNS | UNIT_NOUNS):
         return "an id"
-    if _ID_ENDING.search(fold(name)):
+    of_a_lot = words[-1:] in (["lot"], ["batch"]) and "per" not in words
+    if of_a_lot or _ID_ENDING.search(fold(name)):
         return "an id"
     distinct = len(np.unique(known))
     if rises and (2 * distinct > len(known) >= 8 or known[-1] == known[0] + len(known) - 1):
@@ -182,7 +183,7 @@ def _resemblance(name: str, column: Floats, whole: bool) -> str | None:
     if rises and distinct > 2 and known[0] >= 100_000:
         return "an id"
     if distinct <= 25 and _LABEL_WORDS.intersection(words):
-        return "a label"
+        return _SWITCH if words[1:] and words[-1] == "status" else "a label"
     return _SWITCH if len(known) >= 20 and distinct == 2 and np.abs(known).max() == 1 else None
 
 
