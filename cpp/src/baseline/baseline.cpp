@@ -15,10 +15,20 @@ namespace {
 /// They are unbiased at any size, so a late refresh costs only a little precision.
 constexpr double kGrowth = 1.1;
 
+/// Sampled traces take one block for each such growth. The blocks so lie ever further apart, and a
+/// slow wander passes ever less for correlation.
+constexpr double kSampledGrowth = 1.05;
+
 void add_rows(const Array& rows, Matrix& matrix) {
   const size_t p = matrix.rows;
   if (!rows.empty())
     gram_update(Between::columns, rows.data(), rows.size() / p, p, p, true, matrix);
+}
+
+template <class Job, class Visit>
+void with_job(Job& job, Visit visit) {
+  if (auto* exact = std::get_if<TraceJob>(&job)) visit(*exact);
+  if (auto* sampled = std::get_if<CrossJob>(&job)) visit(*sampled);
 }
 
 }  // namespace
@@ -54,6 +64,13 @@ void Scatter::settle(size_t p) {
   } else if (rows > kMaxRows || rows * p > kMaxValues) {
     *this = {};
   }
+}
+
+Blocks Scatter::settle_sample(size_t p) {
+  if (open.size() < kBlockRows * p) return {};
+  blocks.push_back(std::make_shared<const Array>(std::exchange(open, {})));
+  if (blocks.size() < CrossJob::kBlocks) return {};
+  return std::exchange(blocks, Blocks(blocks.begin() + 1, blocks.end()));
 }
 
 void Scatter::multiply(double factor) {
@@ -102,38 +119,80 @@ Traces Baseline::blank_traces() const {
   return {{}, sample_size(), readings / (sample_size() * size()), fill};
 }
 
+bool Baseline::samples_traces(const Options& options) const {
+  return size() > Scatter::kWidestExact && options.refresh == 0 &&
+         !Procedure::of(options.limit).papers_formulas && scatter.matrix.rows == 0 &&
+         rows >= Scatter::kRowsBeforeSampling &&
+         size() * Scatter::kRowsBeforeSampling <= Scatter::kMaxValues;
+}
+
+bool Baseline::wants_sample() const {
+  const double last = (wait > 0 ? coming : traces).rows;
+  return !scatter.open.empty() || sample_size() + Scatter::kBlockRows >= last * kSampledGrowth;
+}
+
 bool Baseline::learn(const double* x, const Options& options, double allowance) {
   const size_t p = size();
+  const bool sampled = samples_traces(options);
+  // The rows of exact refreshes are let go.
+  if (sampled && scatter.blocks.size() >= CrossJob::kBlocks) {
+    scatter.blocks.clear();
+    scatter.open.clear();
+  }
+  const bool keep = scatter.tracked && (!sampled || wants_sample());
   thread_local Array unused;
-  if (!scatter.tracked) unused.resize(p);
-  double* step = scatter.tracked ? scatter.append(p) : unused.data();
+  if (!keep) unused.resize(p);
+  double* step = keep ? scatter.append(p) : unused.data();
   ++rows;
   const Moments moments{count.data(), mean.data(), squares.data(), weight.data()};
   fill.add(kernels().learn(x, p, evenness(), allowance, moments, step) * sample_size() / p);
-  if (scatter.tracked) scatter.settle(p);
-  return refresh_traces(options);
+  if (keep && !sampled) scatter.settle(p);
+  const bool changed = wait > 0 ? advance_refresh() : !sampled && start_refresh(options);
+  if (keep && sampled) start_sampled_refresh();
+  return changed;
 }
 
-bool Baseline::refresh_traces(const Options& options) {
-  if (wait == 0) {
-    const std::uint64_t refresh = options.refresh;
-    const bool due = refresh ? sample_size() >= traces.rows + refresh
-                             : sample_size() >= traces.rows * kGrowth && !scatter.behind();
-    if (!due || !scatter.tracked) return false;
-    coming = blank_traces();
-    job = scatter.start_traces(inverse_roots(), Procedure::of(options.limit).fourth_trace);
-    if (refresh == 0 && job->steps_left() > 2) {
-      wait = job->steps_left();
-      return false;
-    }
-  } else {
-    if (job) job->step();
-    if (--wait > 0) return false;
+/// Returns whether the refresh was done at once.
+bool Baseline::start_refresh(const Options& options) {
+  const std::uint64_t refresh = options.refresh;
+  const bool due = refresh ? sample_size() >= traces.rows + refresh
+                           : sample_size() >= traces.rows * kGrowth && !scatter.behind();
+  if (!due || !scatter.tracked) return false;
+  coming = blank_traces();
+  TraceJob exact = scatter.start_traces(inverse_roots(), Procedure::of(options.limit).fourth_trace);
+  if (refresh == 0 && exact.steps_left() > 2) {
+    wait = exact.steps_left();
+    job = std::move(exact);
+    return false;
   }
-  if (job) coming.r = job->finish();
-  job.reset();
+  coming.r = exact.finish();
   traces = coming;
   return true;
+}
+
+void Baseline::start_sampled_refresh() {
+  Blocks blocks = scatter.settle_sample(size());
+  if (blocks.empty()) return;
+  coming = blank_traces();
+  wait = job.emplace<CrossJob>(std::move(blocks), size(), traces, coming).steps_left() + 1;
+}
+
+/// Returns whether that was the last step.
+bool Baseline::advance_refresh() {
+  with_job(job, [&](auto& running) {
+    if (wait > 1) return running.step();
+    coming.r = running.finish();
+  });
+  if (--wait > 0) return false;
+  job = {};
+  traces = coming;
+  return true;
+}
+
+Traces Baseline::coming_result() const {
+  Traces result = coming;
+  with_job(job, [&](auto copy) { result.r = copy.finish(); });
+  return result;
 }
 
 }  // namespace hdspc

@@ -1,8 +1,9 @@
 // The in-control state that a chart learns: means, variances, the scatter matrix Q and its traces.
 #pragma once
 
-#include <optional>
+#include <variant>
 
+#include "baseline/cross_traces.hpp"
 #include "baseline/procedure.hpp"
 #include "baseline/traces.hpp"
 
@@ -12,7 +13,8 @@ namespace hdspc {
 inline double mean_term(double n) { return (1 - 1 / (n * n)) / (1 - 3 / n); }
 
 /// Q, as a matrix plus the rows whose outer products have yet to be added to it. While there are
-/// fewer rows than sensors, the rows are all there is.
+/// fewer rows than sensors, the rows are all there is. If the traces are sampled there is no Q, and
+/// only the latest blocks that were taken.
 struct Scatter {
   static constexpr size_t kBlockRows = 64;
 
@@ -22,6 +24,10 @@ struct Scatter {
   static constexpr size_t kMaxRows = 2048;
   static constexpr size_t kMaxValues = size_t{1} << 25;
 
+  /// Above this width an automatic refresh samples the traces, once it has so many rows.
+  static constexpr size_t kWidestExact = 1024;
+  static constexpr size_t kRowsBeforeSampling = 256;
+
   bool tracked = false;
   Matrix matrix;  // the lower triangle; empty until needed
   Blocks blocks;  // of kBlockRows rows each
@@ -30,6 +36,9 @@ struct Scatter {
   /// Space for one more row. Call `settle` when it is written.
   double* append(size_t p);
   void settle(size_t p);
+
+  /// The same if the traces are sampled. Returns the blocks for a CrossJob when they are complete.
+  Blocks settle_sample(size_t p);
 
   void multiply(double factor);
   void serialize(Archive& io);
@@ -54,7 +63,7 @@ struct Baseline {
   // job, as after loading, they are already complete.
   Traces coming;
   std::uint64_t wait = 0;
-  std::optional<TraceJob> job;
+  std::variant<std::monostate, TraceJob, CrossJob> job;
 
   bool even_weights = false;  // see Procedure
   Array weight;               // follows from the above
@@ -70,6 +79,9 @@ struct Baseline {
   /// Traces with everything filled in but `r`.
   Traces blank_traces() const;
 
+  /// Whether refreshes go by a CrossJob.
+  bool samples_traces(const Options& options) const;
+
   /// Learns one row, with its squared deviations times `allowance`. Returns whether the traces
   /// changed.
   bool learn(const double* x, const Options& options, double allowance);
@@ -81,7 +93,11 @@ struct Baseline {
 
  private:
   double evenness() const;
-  bool refresh_traces(const Options& options);
+  bool wants_sample() const;
+  bool start_refresh(const Options& options);
+  void start_sampled_refresh();
+  bool advance_refresh();
+  Traces coming_result() const;
 };
 
 }  // namespace hdspc

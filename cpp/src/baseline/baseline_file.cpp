@@ -32,8 +32,7 @@ void Scatter::serialize(Archive& io) {
 
 void Baseline::serialize(Archive& io) {
   // A refresh that is under way is stored as its result, which still waits for its turn.
-  Traces result = coming;
-  if (job) result.r = TraceJob(*job).finish();
+  Traces result = coming_result();
   io(rows, count, mean, squares, fill.sums, scatter, traces, result, wait);
   if (io.loading()) coming = result;
 }

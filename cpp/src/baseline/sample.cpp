@@ -62,7 +62,7 @@ Baseline Sample::moments(const Mask& kept, bool floored, Workers& workers) const
   return b;
 }
 
-void Sample::add_traces(Baseline& b, const Mask& kept, LimitKind kind, bool track,
+void Sample::add_traces(Baseline& b, const Mask& kept, const Options& options,
                         Workers& workers) const {
   const size_t p = y.columns;
   const std::vector<size_t> rows = where(kept);
@@ -79,10 +79,11 @@ void Sample::add_traces(Baseline& b, const Mask& kept, LimitKind kind, bool trac
   }
   b.fill = measure_fill(y, rows, b, workers);
   b.traces = b.blank_traces();
-  b.traces.r = power_sums(gram, Procedure::of(kind).fourth_trace, workers);
-  if (!track) return;
+  b.traces.r = power_sums(gram, Procedure::of(options.limit).fourth_trace, workers);
+  if (!options.learn) return;
 
   b.scatter.tracked = true;
+  if (b.samples_traces(options)) return;
   if (rows.size() >= p && p <= Scatter::kMaxWidth) {
     Array root(p);
     for (size_t j = 0; j < p; ++j) root[j] = 1 / scale[j];
@@ -107,7 +108,7 @@ Baseline Sample::provisional(const Mask& kept, LimitKind kind, Workers& workers,
   if (known) {
     baseline.traces = *known;
   } else {
-    add_traces(baseline, kept, kind, /*track=*/false, workers);
+    add_traces(baseline, kept, {.limit = kind, .learn = false}, workers);
   }
   return baseline;
 }

@@ -20,7 +20,7 @@ struct Sample {
   Baseline moments(const Mask& kept, bool floored, Workers& workers) const;
 
   /// Completes a baseline from `moments` with its traces and, if it will learn, its scatter matrix.
-  void add_traces(Baseline& baseline, const Mask& kept, LimitKind kind, bool track,
+  void add_traces(Baseline& baseline, const Mask& kept, const Options& options,
                   Workers& workers) const;
 
   /// A floored baseline with its traces, unless they are `known`, to judge rows by under this

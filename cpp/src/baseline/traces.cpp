@@ -99,6 +99,17 @@ PowerSums half_power_sums(Matrix& gram, Workers& workers) {
 
 }  // namespace
 
+std::array<double, 2> Traces::debiased(size_t sensors, bool papers) const {
+  // Gaps that come in blocks make rows unequal, which adds to the noise in R. Both are 1 otherwise.
+  const auto [f2, f3] = fill.moments(rows);
+  const double p = static_cast<double>(sensors), n = papers ? rows : rows - 1, g = p / n;
+  const double t2 = r[0] - (f2 * p - (1 / present - 1)) * g;
+  const double t3 = r[1] - 3 * f2 * g * r[0] + (3 * f2 * f2 - f3) * g * g * p;
+  if (papers) return {t2, t3};
+  return {p + (t2 + g - p) * (n + 2) / (n - 1),
+          t3 * (n * n * n * n / ((n - 1) * (n + 4) * (n * n - 4)))};
+}
+
 Matrix smaller_gram(const double* y, size_t rows, size_t columns, Workers& workers) {
   auto parts =
       gram_parts(rows < columns ? Between::rows : Between::columns, y, rows, columns, workers);

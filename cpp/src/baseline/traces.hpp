@@ -16,6 +16,12 @@ using PowerSums = std::array<double, 3>;
 struct Fill {
   PowerSums sums{};
   void add(double g) { sums = {sums[0] + g, sums[1] + g * g, sums[2] + g * g * g}; }
+
+  /// The means of g^2 and g^3 over m rows, if that of g were 1.
+  std::array<double, 2> moments(double m) const {
+    const auto [g1, g2, g3] = sums;
+    return {g2 * m / (g1 * g1), g3 * m * m / (g1 * g1 * g1)};
+  }
 };
 
 /// Sample traces, and what is needed to remove their bias.
@@ -24,6 +30,10 @@ struct Traces {
   double rows = kInfinity;  // infinite for known parameters
   double present = 1;       // the share of cells that are not missing
   Fill fill;
+
+  /// Estimates of tr(rho^2) and tr(rho^3), by the paper's formulas or unbiased ones. They are not
+  /// kept in range, and gaps still shrink them: see Spectrum::estimate.
+  std::array<double, 2> debiased(size_t p, bool papers) const;
 
   void serialize(Archive& io) { io(r, rows, present, fill.sums); }
 };

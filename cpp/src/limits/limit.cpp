@@ -40,18 +40,10 @@ Spectrum Spectrum::estimate(LimitKind kind, const Traces& traces, size_t sensors
   const double p = static_cast<double>(sensors), m = traces.rows;
   if (std::isinf(m)) return clamped(p, r2, r3, r4);
 
-  // Gaps that come in blocks make rows unequal, which adds to the noise in R. Both are 1 otherwise.
-  const auto [g1, g2, g3] = traces.fill.sums;
-  const double f2 = g2 * m / (g1 * g1), f3 = g3 * m * m / (g1 * g1 * g1);
   const bool papers = Procedure::of(kind).papers_formulas;
-  const double n = papers ? m : m - 1, g = p / n;
-  double t2 = r2 - (f2 * p - (1 / traces.present - 1)) * g;
-  double t3 = r3 - 3 * f2 * g * r2 + (3 * f2 * f2 - f3) * g * g * p;
+  const auto [t2, t3] = traces.debiased(sensors, papers);
+  const double n = papers ? m : m - 1, g = p / n, f2 = traces.fill.moments(m)[0];
   const double t4 = r4 - 4 * g * r3 - 2 * r2 * r2 / n + 10 * g * g * r2 - 5 * g * g * g * p;
-  if (!papers) {
-    t2 = p + (t2 + g - p) * (n + 2) / (n - 1);
-    t3 *= n * n * n * n / ((n - 1) * (n + 4) * (n * n - 4));
-  }
   const Spectrum seen = clamped(p, t2, t3, t4);
   if (traces.present > 1 - 1e-12) return seen;
   // A gap counts as no deviation, which shrinks each correlation by the share present. But

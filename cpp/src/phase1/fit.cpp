@@ -98,7 +98,7 @@ class Fit {
   void estimate() {
     Baseline& baseline = model_.baseline;
     baseline = sample_.moments(kept_, false, workers_);
-    sample_.add_traces(baseline, kept_, options_.limit, options_.learn, workers_);
+    sample_.add_traces(baseline, kept_, options_, workers_);
     baseline.even_weights = procedure_.even_weights;
     baseline.set_weights();
   }
