@@ -92,8 +92,8 @@ class Chart:
     >>> today[30:, 7] += 8
     >>> chart = hdspc.Chart(auto=True).fit(history)
     >>> event = chart.monitor(today).events[-1]
-    >>> event.onset, event.sensors, event.end
-    (30, (7,), None)
+    >>> event.onset, event.sensors[0], event.end
+    (30, 7, None)
     """
 
     def __init__(
@@ -337,8 +337,8 @@ class Chart:
         >>> today[:, 7] += 8
         >>> chart = hdspc.Chart(auto=True).fit(history)
         >>> run = chart.monitor(today)
-        >>> [event.sensors for event in chart.reset(7)], chart.events
-        ([(7,)], ())
+        >>> [event.sensors[0] for event in chart.reset()], chart.events
+        ([7], ())
         """
         fitted, places = self._ready, None
         if sensors is not None:

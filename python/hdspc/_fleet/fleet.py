@@ -314,6 +314,11 @@ class Fleet:
         """The rows passed to `update` and `monitor` since the fit."""
         return self._ready.monitored
 
+    def _repr_html_(self) -> str | None:
+        from hdspc._report.notebook import fleet_html
+
+        return None if self._roster is None else fleet_html(self)
+
     def __repr__(self) -> str:
         if self._roster is not None:
             return summary.describe(self._roster, self.compare())
