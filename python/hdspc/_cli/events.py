@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+from hdspc import Fleet
 from hdspc._cli.labels import RowNames
-from hdspc._cli.layout import Model
+from hdspc._cli.layout import Model, context_label
 from hdspc._readings import sensor_text
 from hdspc._results import Event
 from hdspc._words import count, some
@@ -94,9 +95,11 @@ class EventLog:
         rows = f"monitored row {event.onset + 1:,}", f"monitored row {event.found + 1:,}"
         onset, found = self._places.get(_identity(event), rows)
         when = f"from {onset}{'' if found == onset else f'; found at {found}'}; {state}"
-        if event.cause == _SINGLE and found == onset:
+        fleet = isinstance(self._model, Fleet)
+        where = f" of {context_label(self._model, event.context)}" if fleet else ""
+        if event.cause == _SINGLE and event.end == event.onset + 1:
             when = f"at {onset}"
-        return f"event {event.number + 1}: {event.cause} {when}: {_sensors(event)}"
+        return f"event {event.number + 1}{where}: {event.cause} {when}: {_sensors(event)}"
 
     def open_lines(self) -> Iterator[str]:
         events = self._model.events

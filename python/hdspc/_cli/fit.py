@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from hdspc import Chart, InputError, load
+from hdspc import Chart, Fleet, InputError, load
 from hdspc._cli import flags, info, paths, reading, signals
 from hdspc._cli.console import progress, say, show
 from hdspc._cli.labels import RowNames
@@ -12,7 +12,7 @@ from hdspc._cli.layout import Layout, Model, add_layout_flags, summarizer_of
 from hdspc._cli.lock import locked
 from hdspc._cli.maintenance import Maintenance
 from hdspc._errors import require
-from hdspc._words import count, some
+from hdspc._words import as_flags, count, some
 
 if TYPE_CHECKING:
     from hdspc._tables import Table
@@ -22,6 +22,7 @@ SUMMARY = "review a history and save a model"
 _EPILOG = """\
 examples:
   hdspc fit history.csv -o etch.hdspc --auto --id wafer --ignore yield
+  hdspc fit history.csv -o line.hdspc --auto --by chamber
   hdspc fit samples.csv -o etch.hdspc --auto --summarize --id wafer --step step --time t
   hdspc fit sites.csv -o etch.hdspc --id wafer --pivot site --value depth
   hdspc fit recent.csv -o etch.hdspc --like etch.hdspc
@@ -85,6 +86,7 @@ def _fit(
     table: "Table", layout: Layout, settings: dict[str, Any], note: Callable[[str], None]
 ) -> Model:
     from hdspc._cli.rows import summarize_history
+    from hdspc._fleet import suggest_by
 
     history: Any = table
     key, rows = table.key, table.rows
@@ -102,13 +104,17 @@ def _fit(
     names.advance(ids, rows)
     labels = names.current()
 
-    model = Chart(**settings)
+    model = Fleet(layout.by, **settings) if layout.by else Chart(**settings)
     metadata = dict(table.metadata)
     if (column := layout.reset_on) is not None:
-        metadata |= _maintenance(column, ids[column], None, labels, note).as_metadata()
+        contexts = model.contexts_of(history) if isinstance(model, Fleet) else None
+        metadata |= _maintenance(column, ids[column], contexts, labels, note).as_metadata()
     with progress("fitting"):
         model.fit(history, ids=labels)
     model.metadata.update(metadata)
+    ids.pop(layout.reset_on or "", None)
+    if not layout.by and (advice := suggest_by(history.values, history.sensors, ids)):
+        note(as_flags(advice))
     return model
 
 

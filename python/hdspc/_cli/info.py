@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hdspc import Chart, load
+from hdspc import Chart, Fleet, load
 from hdspc._cli import flags, reading
 from hdspc._cli.console import show
-from hdspc._cli.layout import Layout, Model
+from hdspc._cli.layout import Layout, Model, context_label
 from hdspc._readings import range_text, reading_text, sensor_text
 from hdspc._words import as_flags, some
 
@@ -41,7 +41,7 @@ def summary(model: Model) -> str:
     entries = {
         "Settings": flags.describe(model.settings) or "the defaults",
         "Reading": f"{remembered} {Layout.of(model).describe()}".strip(),
-        "Outliers": some(_outliers(model), 3),
+        "Outliers": some(_outliers(model), 3) if isinstance(model, Chart) else "",
     }
     lines = (
         textwrap.fill(
@@ -88,9 +88,18 @@ def _details(chart: Chart) -> Iterator[str]:
         yield from ("", "Outliers of the history", *(f"  {row}" for row in outliers))
 
 
+def _fleet_details(fleet: Fleet) -> Iterator[str]:
+    if differences := fleet.compare():
+        yield from ("", "Differences between contexts, the largest first")
+        yield from (f"  {repr(difference).strip('<>')}" for difference in differences)
+    for context in fleet:
+        yield from ("", f"== {context_label(fleet, context)}", as_flags(str(fleet[context])))
+        yield from _details(fleet[context])
+
+
 def run(args: argparse.Namespace) -> int:
     model = load(args.model)
     show(summary(model))
     if args.full:
-        show("\n".join(_details(model)))
+        show("\n".join(_details(model) if isinstance(model, Chart) else _fleet_details(model)))
     return 0

@@ -1,17 +1,17 @@
 """What a table's columns mean to a model: its contexts, its traces and its mark of maintenance."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self, TypeAlias
 
 import hdspc
-from hdspc import Chart, InputError
+from hdspc import Chart, Fleet, InputError
 from hdspc._cli import flags
 from hdspc._cli.maintenance import Maintenance
 from hdspc._words import as_flag
 
-Model: TypeAlias = Chart
+Model: TypeAlias = Chart | Fleet
 
 FILE = "file"  # the id column that the reader adds for several files
 _OF_TRACES = ("step", "time", "settle", "parts")
@@ -25,6 +25,8 @@ def add_layout_flags(parser: argparse.ArgumentParser, *, fitting: bool) -> None:
 
     title = "contexts, traces and maintenance; a model remembers them" if fitting else "maintenance"
     add = parser.add_argument_group(title).add_argument
+    text = "keep a chart for each value of this column, such as the chamber; repeatable"
+    add("--by", action="append", metavar="COL", help=about(text))
     text = "the rows are samples: chart summaries of each wafer, which --id or its file names"
     add("--summarize", action="store_true", default=None, help=about(text))
     add("--step", metavar="COL", help=about("the recipe step of a sample"))
@@ -45,6 +47,7 @@ def add_layout_flags(parser: argparse.ArgumentParser, *, fitting: bool) -> None:
 class Layout:
     """The flags of `add_layout_flags`. None is a flag that was not given."""
 
+    by: Sequence[str] | None = None
     summarize: bool | None = None
     step: str | None = None
     time: str | None = None
@@ -56,6 +59,7 @@ class Layout:
     def of(cls, model: Model) -> Self:
         maintenance = Maintenance.recall(model.metadata)
         layout = cls(
+            by=model.by if isinstance(model, Fleet) else None,
             reset_on=None if maintenance is None else maintenance.column,
         )
         if (summarizer := summarizer_of(model)) is None:
@@ -99,7 +103,7 @@ class Layout:
     @property
     def columns(self) -> list[str]:
         """Those that must be read as text."""
-        named = (self.step, self.time, self.reset_on)
+        named = (*(self.by or ()), self.step, self.time, self.reset_on)
         return [name for name in named if name is not None]
 
     def spelled_as(self, ids: Iterable[str]) -> Self:
@@ -115,7 +119,7 @@ class Layout:
 
         single = {key: getattr(self, key) for key in ("step", "time", "reset_on")}
         single = {key: name and spelled(name) for key, name in single.items()}
-        return replace(self, **single)
+        return replace(self, by=self.by and tuple(map(spelled, self.by)), **single)
 
     def describe(self) -> str:
         return " ".join(as_flag(name, value) for name, value in self.given().items())
@@ -124,3 +128,10 @@ class Layout:
 def summarizer_of(model: Model) -> "hdspc.Summarizer | None":
     """The test comes first, so that other runs start without that import."""
     return hdspc.Summarizer.of(model) if "summarize" in model.metadata else None
+
+
+def context_label(model: Model, context: object) -> str:
+    """Such as "stage A, chamber 4"."""
+    assert isinstance(model, Fleet)
+    cells = context if isinstance(context, tuple) else (context,)
+    return ", ".join(f"{name} {cell}" for name, cell in zip(model.by, cells, strict=True))

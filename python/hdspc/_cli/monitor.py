@@ -120,6 +120,8 @@ def _request(args: argparse.Namespace, session: "Session") -> dict[str, Any]:
         sensors = summarizer.sensors
         optional = set(summarizer.sensors)
         optional -= {summarizer.source(str(column))[0] for column in model.sensors}
+    if not model.sensors:  # a fleet in which every context is still starting
+        optional = set()
     options = reading.read_options(args, model.metadata, carry=carry, samples=bool(summarizer))
     return {
         "sensors": list(map(str, sensors)),

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, BinaryIO
 
-from hdspc import Chart, InputError
+from hdspc import Chart, Fleet, InputError
 from hdspc._files import descriptor_named, replace_atomically, sync, write_all
 
 
@@ -159,6 +159,6 @@ def write_text(path: str, text: str) -> None:
         write_all(file, text.encode(errors="backslashreplace"))
 
 
-def save(model: Chart, path: str) -> None:
+def save(model: Chart | Fleet, path: str) -> None:
     with _naming(path):
         model.save(path)

@@ -6,12 +6,13 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from hdspc import InputError, load
+from hdspc import Fleet, InputError, load
 from hdspc._cli import paths, signals
 from hdspc._cli.console import say, show
 from hdspc._cli.events import EventLog
-from hdspc._cli.layout import Model, summarizer_of
+from hdspc._cli.layout import Model, context_label, summarizer_of
 from hdspc._cli.lock import locked
+from hdspc._keys import key_text
 from hdspc._readings import sensor_text
 from hdspc._words import count, listing, some
 
@@ -25,6 +26,7 @@ the new levels.
 examples:
   hdspc reset etch.hdspc
   hdspc reset etch.hdspc --sensor temp_10 --sensor 'pressure_*'
+  hdspc reset line.hdspc --context chamber=B
 """
 
 
@@ -37,6 +39,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="NAME",
         help="only this one, or all its summaries; * and ? are wildcards; repeatable",
+    )
+    add(
+        "--context",
+        action="append",
+        metavar="VALUE",
+        help="only this context of --by: B, A,4 for two columns, or COL=VALUE for all that have "
+        "it; repeatable",
     )
 
 
@@ -64,6 +73,28 @@ def _fits(name: str, pattern: str) -> bool:
     return fnmatch.fnmatchcase(name, pattern.replace("[", "[[]"))
 
 
+def _contexts(fleet: Fleet, texts: Sequence[str]) -> list[Any]:
+    columns = [name.casefold() for name in fleet.by]
+    cells = {
+        context: context if isinstance(context, tuple) else (context,) for context in fleet.contexts
+    }
+    chosen = []
+    for text in texts:
+        values = tuple(key_text(part.strip()) for part in text.split(","))
+        found = [context for context, own in cells.items() if own in (values, (text,))]
+        name, _, value = text.partition("=")
+        if not found and name.casefold() in columns:
+            k = columns.index(name.casefold())
+            found = [context for context, own in cells.items() if own[k] == key_text(value)]
+        if not found:
+            raise InputError(
+                f"the model has no context {text!r}; by {','.join(fleet.by)} it has "
+                f"{listing(map(','.join, cells.values())) or 'none yet'}"
+            )
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
 def run(args: argparse.Namespace) -> int:
     if not os.path.isfile(args.model):
         raise InputError(f"{args.model}: there is no such model file")
@@ -75,7 +106,15 @@ def run(args: argparse.Namespace) -> int:
         what = "all sensors"
         if sensors:
             what = f"{count(len(sensors), 'sensor')} ({some(map(sensor_text, sensors), 5)})"
-        ended = model.reset(sensors)
+        if isinstance(model, Fleet):
+            contexts = _contexts(model, args.context) if args.context else list(model.contexts)
+            labels = (f"({context_label(model, context)})" for context in contexts)
+            what += f" in {count(len(contexts), 'context')}: {some(labels, 5)}"
+            ended = model.reset(sensors, context=contexts)
+        elif args.context:
+            raise InputError("the model has no contexts: it was fitted without --by")
+        else:
+            ended = model.reset(sensors)
         lines = [f"reset {what}", *(f"  {line}" for line in events.accept(ended))]
         events.store()
         signals.hold()

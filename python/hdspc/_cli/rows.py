@@ -1,6 +1,6 @@
 """The rows that a model charts: those of the table, or one for each wafer in its samples."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
 
@@ -45,12 +45,15 @@ class Rows(Batch):
             trace=None if trace is None else lambda i: trace(places[i]),
         )
 
+    def contexts(self, by: Sequence[str]) -> Mapping[str, list[str]]:
+        return {name: self.column(name) for name in by}
+
 
 def summarize_history(
     table: Table, layout: Layout, key: Sequence[str], threads: int | None
 ) -> "tuple[hdspc.Summarizer, Summaries]":
     """A wafer's trace is the samples that share its `key`, or else its file, and its context."""
-    contexts = ()
+    contexts = layout.by or ()
     roles = {layout.step, layout.time, layout.reset_on}
     wafer = [name for name in key if name not in roles and name not in contexts]
     if not wafer and FILE not in table.ids:

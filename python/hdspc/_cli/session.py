@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from hdspc import Fleet
 from hdspc._cli import paths
 from hdspc._cli.console import progress, say
 from hdspc._cli.events import EventLog
 from hdspc._cli.labels import RowNames
-from hdspc._cli.layout import FILE, Model, summarizer_of
+from hdspc._cli.layout import FILE, Model, context_label, summarizer_of
 from hdspc._cli.maintenance import Maintenance
 from hdspc._cli.rows import Rows, Wafers
 from hdspc._cli.scores import ScoreWriter
@@ -146,7 +147,9 @@ class Session:
 
     def _monitor(self, rows: Rows) -> Verdicts:
         """Reset the model before each row that is marked."""
-        contexts, marked = None, []
+        model, contexts, marked = self.model, None, []
+        if isinstance(model, Fleet):
+            contexts = model.contexts_of(rows.values, contexts=rows.contexts(model.by))
         if self._maintenance is not None:
             marked = self._maintenance.marks(rows.column(self._maintenance.column), contexts)
         starts, parts = sorted({0, *marked}), []
@@ -160,18 +163,26 @@ class Session:
 
     def _reset(self, context: Any) -> None:
         model, where = self.model, ""
-        ended = model.reset()
+        if not isinstance(model, Fleet):
+            ended = model.reset()
+        elif context is not None and context in model:
+            ended, where = model.reset(context=[context]), f" of {context_label(model, context)}"
+        else:
+            return
         row = self._names.label(self._names.start)
         self.tally.add_reset(row)
         self._tell([f"reset{where}, as {row} follows a maintenance", *self._events.accept(ended)])
 
     def _run(self, rows: Rows, contexts: Sequence[object] | None) -> Verdicts:
         model = self.model
+        keywords: dict[str, Any] = {}
+        if isinstance(model, Fleet):
+            keywords["contexts"] = rows.contexts(model.by)
         if self._report is None:
-            run = model.monitor(rows.values, diagnose=True)
+            run = model.monitor(rows.values, diagnose=True, **keywords)
         else:
             labels = self._names.current()
-            run = self._report.monitor(rows.values, labels, traces=rows.trace)
+            run = self._report.monitor(rows.values, labels, traces=rows.trace, **keywords)
         verdicts = judge(run, self._names, contexts, rows.cut_off)
         self.tally.add(run, verdicts, self._names)
         self._tell(self._events.add(run.events, self._names))

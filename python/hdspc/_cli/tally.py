@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hdspc import Explanation, Run
+from hdspc import Explanation, Fleet, Run
 from hdspc._cli.events import EventLog
 from hdspc._cli.labels import RowNames
-from hdspc._cli.layout import Model
+from hdspc._cli.layout import Model, context_label
 from hdspc._cli.verdicts import Status, Verdicts
 from hdspc._readings import against_usual, sensor_text
 from hdspc._words import as_flags, count, first, some
 
-_ALARMS_SHOWN = _RESETS_SHOWN = 5
+_ALARMS_SHOWN = _RESETS_SHOWN = _CONTEXTS_SHOWN = 5
 _FINDINGS = [Status.ALARM, Status.EVENT, Status.STUCK]
 _NOT_SCORED = [Status.UNSCORED, Status.STARTING, Status.CUT_OFF]
 
@@ -106,6 +106,8 @@ class Tally:
             yield (
                 "Rows are not ok while an event is open. To accept a new level: "
                 f"hdspc reset {model_path} --sensor NAME"
+                + " --context VALUE"
+                * isinstance(self._model, Fleet)
             )
         elif alarms > 5 + 5 * chance and not settings["auto"] and not events.found:
             yield "A model fitted with --auto follows the line, and tells a lasting change once."
@@ -115,7 +117,8 @@ class Tally:
         if self.seen:
             yield f"{self.about_seen()}. --again takes them as new"
         if unscored := new[Status.UNSCORED]:
-            yield f"{count(unscored, 'row')} unscored, with too few readings"
+            reason = ", or with no chart for the context" * isinstance(model, Fleet)
+            yield f"{count(unscored, 'row')} unscored, with too few readings{reason}"
         if starting := new[Status.STARTING]:
             yield f"{count(starting, 'row')} not scored, while levels were being learned"
         if cut_off := new[Status.CUT_OFF]:
@@ -127,3 +130,10 @@ class Tally:
         if self._moved:
             yield f"sensors that were set aside as constant have moved: {_by_rows(self._moved)}"
         yield from model.warnings
+        if isinstance(model, Fleet) and starting:
+            waiting = (
+                f"{context_label(model, context)} is starting: {state.reason}"
+                for context, state in model.contexts.items()
+                if state.status == "starting"
+            )
+            yield from first(waiting, _CONTEXTS_SHOWN)
