@@ -97,7 +97,7 @@ def assert_as_in_one_process(output, start=HISTORY):
                 assert verdict == ("scored", run.z[i], run.p_value[i], run.alarm[i], fired)
             else:
                 assert verdict == ("unscored", None, None, None, None)
-            assert row.learned == run.learned[i]
+            assert (row.learned, row.ok) == (run.learned[i], run.ok[i])
             assert tuple(row.moved) == run.moved.get(i, ())
             if not run.alarm[i]:
                 assert row.top_sensors is row.top_deviations is row.diagnosis is None
@@ -114,6 +114,7 @@ def assert_as_in_one_process(output, start=HISTORY):
             }
     rest = [row for row in output if row.status not in ("scored", "unscored")]
     assert all(row.z is row.p_value is row.alarm is None and row.learned is False for row in rest)
+    assert all(row.ok is False and row.events == [] for row in rest)
     return rest
 
 
@@ -210,6 +211,35 @@ def test_a_stream_equals_one_process_across_a_restart(spark, models, tmp_path):
     for key in KEYS:
         assert saved[key].model == plain_chart(key, END).to_bytes()
         assert saved[key].recent == [FIRST + 2 * i for i in range(END - 100, END)]
+
+
+def test_a_new_key_starts_and_its_events_span_batches(spark):
+    """As a fleet of that one context does. The frame has a column "ok" of its own."""
+    values = np.random.default_rng(1).normal(size=(100, 3))
+    values[70:85, 1] += 12
+    sensors = dict(zip("xyw", values.T, strict=True))
+    data = pa.table({"k": [1] * 100, "t": FIRST + np.arange(100), "ok": ["?"] * 100} | sensors)
+    keywords = {"key": "k", "order": "t", "ids": "ok", "warmup": 60, "auto": True}
+    models, output = spark.createDataFrame([], "k long, model binary"), []
+    for part in (data[:30], data[30:75], data[75:]):
+        rows = spark.createDataFrame(part)
+        output += sorted(hs.monitor(rows, models, **keywords).collect(), key=lambda row: row.t)
+        models = spark.createDataFrame(hs.update(rows, models, **keywords).toArrow())
+
+    chart = hdspc.Chart(auto=True, threads=1).fit(data.select(list(sensors))[:60])
+    run = chart.monitor(values[60:])
+    assert models.first().model == chart.to_bytes()
+    assert output[0].__fields__[-3:] == ["diagnosis", "hdspc_ok", "events"]
+    assert [row.status for row in output] == ["starting"] * 60 + ["scored"] * 40
+    assert [row.hdspc_ok for row in output] == [False] * 60 + run.ok.tolist()
+    assert [row.z for row in output[60:]] == run.z.tolist()
+    (event,) = run.events
+    onset, found, end = (60 + row for row in (event.onset, event.found, event.end))
+    assert onset == 70
+    told = {i: [(e.onset, e.found, e.sensors) for e in row.events] for i, row in enumerate(output)}
+    assert {i for i in told if told[i]} == set(range(found, end + 1))
+    assert told[found] == told[end] == [(FIRST + onset, FIRST + found, ["y"])]
+    assert (output[found].events[0].end, output[end].events[0].end) == (None, FIRST + end)
 
 
 def test_a_tie_is_broken_the_same_way_in_any_order_of_arrival(spark):

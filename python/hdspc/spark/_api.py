@@ -1,7 +1,7 @@
 """The public functions. Each builds a query; the work on one key is in `_tracker`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -12,8 +12,10 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from hdspc import Chart
 from hdspc._errors import InputError, require
 from hdspc.spark._layout import Layout
+from hdspc.spark._rows import Block, blocks
 from hdspc.spark._stream import STATE, Processor
-from hdspc.spark._tracker import MODELS, VERDICTS, Rows, Tracker
+from hdspc.spark._tracker import MODELS, Job, Tracker, to_table
+from hdspc.spark._verdicts import VERDICTS, Verdicts
 
 _PROVIDER = "spark.sql.streaming.stateStore.providerClass"
 _ROCKSDB = "org.apache.spark.sql.execution.streaming.state.RocksDBStateStoreProvider"
@@ -48,14 +50,12 @@ def fit(
     _require_batch(history, "fit")
     layout = Layout(history.schema, key, order, ids)
     settings.setdefault("threads", 1)
-    sensors, settings = layout.sensors, Chart(**settings).settings
+    job, settings = Job(tuple(layout.sensors)), Chart(**settings).settings
 
-    def fit_key(rows: pa.Table) -> pa.Table:
-        tracker = Tracker.fit(Rows.from_arrow(rows, sensors), settings)
-        return tracker.to_table(rows["group"][0].as_py())
+    def fit_keys(block: Block) -> pa.Table:
+        return to_table([(key.group, Tracker.fit(key.rows, job, settings)) for key in block.keys])
 
-    groups = layout.pack_rows(history).groupBy("group")
-    return layout.unpack_models(groups.applyInArrow(fit_key, from_arrow_schema(MODELS)))
+    return layout.unpack_models(_by_key(layout.pack_rows(history), None, fit_keys, MODELS))
 
 
 def monitor(
@@ -65,37 +65,39 @@ def monitor(
     key: str | Sequence[str],
     order: str,
     ids: str | Sequence[str] = (),
+    warmup: int | None = None,
+    **settings: Any,
 ) -> DataFrame:
     """Run each key's rows through its chart, in the order of the sequence column.
 
     `rows` is a batch or a streaming frame. A stream takes `models` when its checkpoint is new,
-    and from then on keeps the charts there. The keywords are those of `fit`.
+    and from then on keeps the charts there. `key`, `order` and `ids` are as for `fit`.
+
+    Parameters
+    ----------
+    warmup, settings
+        With `warmup`, a key that has no chart starts as a context of a `Fleet` does: it collects
+        that many rows, and then fits a chart with these keywords.
 
     Returns
     -------
     One row for each of `rows`: the key, order and id columns, `status`, `error`, `z`, `p_value`,
-    `alarm`, `learned`, `fired`, `moved`, `top_sensors`, `top_deviations` and `diagnosis`. Unless
-    `status` is "scored", `z`, `p_value` and `alarm` are null.
+    `alarm`, `learned`, `fired`, `moved`, `top_sensors`, `top_deviations`, `diagnosis`, `ok` and
+    `events`. Unless `status` is "scored", `z`, `p_value` and `alarm` are null.
     """
     layout = Layout(rows.schema, key, order, ids)
-    sensors, schema = layout.sensors, from_arrow_schema(VERDICTS)
-    groups = layout.pack_rows(rows).groupBy("group")
-    charts = layout.pack_models(models).groupBy("group")
-
+    job = Job.of(layout.sensors, warmup, settings)
+    packed, charts = layout.pack_rows(rows), layout.pack_models(models)
     if rows.isStreaming:
-        require("google.protobuf", "spark")
-        if "RocksDB" not in (rows.sparkSession.conf.get(_PROVIDER) or ""):
-            raise InputError(f"a stream keeps its charts in RocksDB; set {_PROVIDER} to {_ROCKSDB}")
-        return layout.unpack_verdicts(
-            groups.transformWithStateInPandas(Processor(sensors), schema, "Append", "None", charts)
-        )
+        return layout.unpack_verdicts(_stream(packed, charts, job))
 
-    def monitor_key(rows: pa.Table, models: pa.Table) -> pa.Table:
-        if len(rows) == 0:
-            return VERDICTS.empty_table()
-        return Tracker.from_table(models).monitor(Rows.from_arrow(rows, sensors))
+    def monitor_keys(block: Block) -> pa.Table:
+        verdicts = Verdicts(block.rows.carried)
+        for key in block.keys:
+            Tracker.from_models(key.models).monitor(key.rows, job, verdicts, key.start)
+        return verdicts.to_table()
 
-    return layout.unpack_verdicts(groups.cogroup(charts).applyInArrow(monitor_key, schema))
+    return layout.unpack_verdicts(_by_key(packed, charts, monitor_keys, VERDICTS))
 
 
 def update(
@@ -105,22 +107,27 @@ def update(
     key: str | Sequence[str],
     order: str,
     ids: str | Sequence[str] = (),
+    warmup: int | None = None,
+    **settings: Any,
 ) -> DataFrame:
     """The models as they stand after `monitor` has run the batch `rows`: one row for each key."""
     _require_batch(rows, "update")
     layout = Layout(rows.schema, key, order, ids)
-    sensors = layout.sensors
+    job = Job.of(layout.sensors, warmup, settings)
 
-    def update_key(rows: pa.Table, models: pa.Table) -> pa.Table:
-        if len(models) != 1 or len(rows) == 0:
-            return models.cast(MODELS)
-        tracker = Tracker.from_table(models)
-        tracker.monitor(Rows.from_arrow(rows, sensors), diagnose=False)
-        return tracker.to_table(models["group"][0].as_py())
+    def update_keys(block: Block) -> pa.Table:
+        unused, trackers = Verdicts(block.rows.carried), []
+        for key in block.keys:
+            tracker = Tracker.from_models(key.models)
+            if (model := tracker.monitor(key.rows, job, unused, key.start)) is None:
+                trackers += [(key.group, Tracker(**given)) for given in key.models]
+            else:
+                tracker.keep(model)
+                trackers.append((key.group, tracker))
+        return to_table(trackers)
 
-    groups = layout.pack_rows(rows).groupBy("group")
-    both = groups.cogroup(layout.pack_models(models).groupBy("group"))
-    return layout.unpack_models(both.applyInArrow(update_key, from_arrow_schema(MODELS)))
+    packed, charts = layout.pack_rows(rows), layout.pack_models(models)
+    return layout.unpack_models(_by_key(packed, charts, update_keys, MODELS))
 
 
 def read_checkpoint(
@@ -138,6 +145,34 @@ def read_checkpoint(
     layout = Layout(rows.schema, key, order, ids)
     reader = rows.sparkSession.read.format("statestore").option("stateVarName", STATE)
     return layout.unpack_models(reader.load(os.fspath(path)).select(sf.col("key.group"), "value.*"))
+
+
+def _by_key(
+    rows: DataFrame, models: DataFrame | None, work: Callable[[Block], pa.Table], schema: pa.Schema
+) -> DataFrame:
+    """Many keys go to Python at once, since a call for each would cost more than its chart."""
+
+    def partition(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for block in blocks(batches):
+            yield from work(block).to_batches()
+
+    both = rows if models is None else rows.unionByName(models, allowMissingColumns=True)
+    by_key = both.repartition("group").sortWithinPartitions("group")
+    return by_key.mapInArrow(partition, from_arrow_schema(schema))
+
+
+def _stream(rows: DataFrame, models: DataFrame, job: Job) -> DataFrame:
+    require("google.protobuf", "spark")
+    if "RocksDB" not in (rows.sparkSession.conf.get(_PROVIDER) or ""):
+        raise InputError(f"a stream keeps its charts in RocksDB; set {_PROVIDER} to {_ROCKSDB}")
+    verdicts = rows.groupBy("group").transformWithStateInPandas(
+        Processor(job), from_arrow_schema(VERDICTS), "Append", "None", models.groupBy("group")
+    )
+    if not rows.sparkSession.version.startswith("4.0."):
+        return verdicts
+    # Spark 4.0 drops the columns of the models if a projection follows directly (SPARK-52195).
+    # This filter passes every row, and needs every column, so no projection can get below it.
+    return verdicts.where(sf.length(sf.to_json(sf.struct("*"))) > 0)
 
 
 def _require_batch(frame: DataFrame, function: str) -> None:

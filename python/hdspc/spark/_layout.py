@@ -12,10 +12,15 @@ from pyspark.sql import functions as sf
 from pyspark.sql import types as st
 
 from hdspc._errors import InputError
-from hdspc._inputs import listing
+from hdspc._words import listing
 
 _VERDICT = "status error z p_value alarm learned fired moved top_sensors top_deviations".split()  # noqa: SIM905
 _DIAGNOSIS = ["length", "sensors", "shifts", "changes"]
+_EVENTS = (
+    "array<struct<number: long, onset: long, found: long, end: long, cause: string, "
+    "detectors: array<string>, sensors: array<string>, shifts: array<double>, "
+    "changes: array<double>>>"
+)
 _MODEL = ["model", "error", "recent"]
 
 _READINGS = (st.NumericType, st.BooleanType, st.NullType)
@@ -182,5 +187,14 @@ class Layout:
         carried = self._from_json("carried", [self._types[name] for name in self._carried])
         onset = self._from_position(sf.col("onset")).alias("onset")
         diagnosis = sf.when(sf.col("length").isNotNull(), sf.struct(onset, *_DIAGNOSIS))
-        frame = packed.select(*carried, *_VERDICT, diagnosis)
-        return frame.toDF(*self._carried, *_VERDICT, "diagnosis")
+        events = sf.transform(sf.from_json("events", _EVENTS, _JSON), self._with_sequence_values)
+        frame = packed.select(*carried, *_VERDICT, diagnosis, "ok", sf.coalesce(events, sf.array()))
+        # A frame may have its own columns of these names, which then keep them.
+        taken = {name.lower() for name in self._carried}
+        last = [f"hdspc_{name}" if name in taken else name for name in ("ok", "events")]
+        return frame.toDF(*self._carried, *_VERDICT, "diagnosis", *last)
+
+    def _with_sequence_values(self, event: Column) -> Column:
+        rows = (self._from_position(event[name]).alias(name) for name in ("onset", "found", "end"))
+        rest = ("cause", "detectors", "sensors", "shifts", "changes")
+        return sf.struct(event["number"].alias("number"), *rows, *(event[n].alias(n) for n in rest))

@@ -1,6 +1,6 @@
 """A `Tracker` for each key, as the checkpointed state of a stream."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -8,7 +8,9 @@ import pyarrow as pa
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.streaming.stateful_processor import StatefulProcessor, StatefulProcessorHandle
 
-from hdspc.spark._tracker import MODELS, Rows, Tracker
+from hdspc.spark._rows import ROWS, Rows
+from hdspc.spark._tracker import MODELS, Job, Tracker
+from hdspc.spark._verdicts import Verdicts
 
 #: The name of the state variable. It and its schema are part of every checkpoint.
 STATE = "chart"
@@ -16,8 +18,8 @@ _FIELDS = MODELS.remove(MODELS.get_field_index("group"))
 
 
 class Processor(StatefulProcessor):
-    def __init__(self, sensors: Sequence[str]) -> None:
-        self._sensors = sensors
+    def __init__(self, job: Job) -> None:
+        self._job = job
 
     def init(self, handle: StatefulProcessorHandle) -> None:
         self._state = handle.getValueState(STATE, from_arrow_schema(_FIELDS))
@@ -27,17 +29,19 @@ class Processor(StatefulProcessor):
         if self._state.exists():
             self._store(Tracker.ambiguous())
         else:
-            self._store(Tracker.from_table(pa.Table.from_pandas(initialState, schema=_FIELDS)))
+            models = pa.Table.from_pandas(initialState, schema=_FIELDS)
+            self._store(Tracker.from_models(models.to_pylist()))
 
     def handleInputRows(self, key: Any, rows: Iterator[Any], timerValues: Any) -> Iterator[Any]:
         stored = self._state.get()
         tracker = Tracker() if stored is None else Tracker(*stored)
-        before = tracker.model
         # Spark splits a large group into several frames, and does not order them.
-        verdicts = tracker.monitor(Rows(pd.concat(rows), self._sensors))
-        if tracker.model is not before:
+        ordered = Rows.read(pa.Table.from_pandas(pd.concat(rows), schema=ROWS))
+        verdicts = Verdicts(ordered.carried)
+        if (model := tracker.monitor(ordered, self._job, verdicts)) is not None:
+            tracker.keep(model)
             self._store(tracker)
-        yield verdicts.to_pandas(integer_object_nulls=True)
+        yield verdicts.to_table().to_pandas(integer_object_nulls=True)
 
     def close(self) -> None:
         """Nothing is held open. Spark 4.0 requires this method."""

@@ -4,16 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from hdspc import Chart, InputError, Run
+from hdspc import Chart, Fleet, InputError, Run
+from hdspc._load import from_bytes
+from hdspc.spark._rows import Rows
+from hdspc.spark._verdicts import Verdicts
 
 #: The sequence values kept for each key: as many rows as a diagnosis looks back.
 RECENT = 100
-
-_TEXTS, _NUMBERS = pa.list_(pa.string()), pa.list_(pa.float64())
 
 MODELS = pa.schema(
     {
@@ -23,55 +22,37 @@ MODELS = pa.schema(
         "recent": pa.list_(pa.int64()),
     }
 )
-VERDICTS = pa.schema(
-    {
-        "carried": pa.string(),
-        "status": pa.string(),
-        "error": pa.string(),
-        "z": pa.float64(),
-        "p_value": pa.float64(),
-        "alarm": pa.bool_(),
-        "learned": pa.bool_(),
-        "fired": _TEXTS,
-        "moved": _TEXTS,
-        "top_sensors": _TEXTS,
-        "top_deviations": _NUMBERS,
-        "onset": pa.int64(),
-        "length": pa.int64(),
-        "sensors": _TEXTS,
-        "shifts": _NUMBERS,
-        "changes": _NUMBERS,
-    }
-)
+
+_AMBIGUOUS = "models has several rows for this key; keep one"
+# A key that is starting is a fleet of one context.
+_BY, _CONTEXT = "hdspc.spark key", "this key"
 
 
-class Rows:
-    """All the rows of one key, from the columns of `Layout.pack_rows`, in sequence order."""
+@dataclass(frozen=True)
+class Job:
+    """What is the same for every key: the frame's sensors, and how a key with no chart starts."""
 
-    def __init__(self, packed: pd.DataFrame, sensors: Sequence[str]) -> None:
-        positions: list[int] = packed["position"].tolist()
-        carried: list[str] = packed["carried"].tolist()
-        faults: list[str] = packed["fault"].tolist()
-        values = np.array(packed["readings"].tolist(), dtype=np.float64)
-        # Spark delivers rows in any order, so ties are broken by content: a retry then agrees.
-        order = sorted(
-            range(len(packed)), key=lambda i: (positions[i], carried[i], values[i].tobytes())
-        )
-        self.positions = [positions[i] for i in order]
-        self.carried = [carried[i] for i in order]
-        self.faults = [faults[i] for i in order]
-        self.readings = pd.DataFrame(values[order], columns=list(sensors), copy=False)
+    sensors: tuple[str, ...]
+    starter: bytes | None = None
 
     @classmethod
-    def from_arrow(cls, packed: pa.Table, sensors: Sequence[str]) -> Self:
-        return cls(packed.to_pandas(), sensors)
+    def of(cls, sensors: Sequence[str], warmup: int | None, settings: dict[str, Any]) -> Self:
+        if warmup is None:
+            if settings:
+                raise TypeError(f"{', '.join(settings)} is for keys that start; give warmup too")
+            return cls(tuple(sensors))
+        empty = Fleet.from_columns(sensors, by=_BY, warmup=warmup, **{"threads": 1} | settings)
+        return cls(tuple(sensors), empty.to_bytes())
+
+    def named(self, values: Any) -> dict[str, Any]:
+        return dict(zip(self.sensors, values.T, strict=True))
 
 
 @dataclass
 class Tracker:
     """One key's chart, or why it has none, and its last sequence values in rising order.
 
-    With neither a model nor an error, the key is unknown.
+    With neither a model nor an error, the key is unknown. With both, it is starting.
     """
 
     model: bytes | None = None
@@ -79,7 +60,7 @@ class Tracker:
     recent: list[int] = field(default_factory=list)
 
     @classmethod
-    def fit(cls, history: Rows, settings: dict[str, Any]) -> Self:
+    def fit(cls, history: Rows, job: Job, settings: dict[str, Any]) -> Self:
         if "null_key" in history.faults:
             return cls(error=f"{len(history.faults)} history rows have this null key; fill it in")
         if nulls := history.faults.count("null_sequence"):
@@ -89,97 +70,96 @@ class Tracker:
         if repeats := len(history.positions) - len(set(history.positions)):
             return cls(error=f"{repeats} history rows repeat a sequence value; keep one of each")
         try:
-            model = Chart(**settings).fit(history.readings).to_bytes()
+            model = Chart(**settings).fit(job.named(history.values)).to_bytes()
         except InputError as error:
             return cls(error=str(error))
         return cls(model, None, history.positions[-RECENT:])
 
     @classmethod
-    def from_table(cls, models: pa.Table) -> Self:
+    def from_models(cls, models: Sequence[dict[str, Any]]) -> Self:
         """From this key's rows of `MODELS`."""
-        if len(models) == 0:
-            return cls()
-        if len(models) > 1:
-            return cls.ambiguous()
-        (row,) = models.to_pylist()
+        if len(models) != 1:
+            return cls.ambiguous() if models else cls()
+        (row,) = models
         if row["model"] is None:
             return cls(error=row["error"] or "the model of this key is null")
-        return cls(row["model"], None, row["recent"])
+        return cls(row["model"], row["error"], row["recent"])
 
     @classmethod
     def ambiguous(cls) -> Self:
-        return cls(error="models has several rows for this key; keep one")
+        return cls(error=_AMBIGUOUS)
 
-    def to_table(self, group: str) -> pa.Table:
-        return pa.table([[group], [self.model], [self.error], [self.recent]], schema=MODELS)
+    def monitor(
+        self, rows: Rows, job: Job, verdicts: Verdicts, start: int = 0
+    ) -> Chart | Fleet | None:
+        """Run the rows that are new through the chart, and return it for `keep`, if any were.
 
-    def monitor(self, rows: Rows, *, diagnose: bool = True) -> pa.Table:
-        """Advance the chart over the rows that are new, and give a row of `VERDICTS` for all."""
-        verdicts: list[dict[str, Any]] = [
-            {"carried": carried, "status": status, "learned": False}
-            for carried, status in zip(rows.carried, self._admit(rows), strict=True)
-        ]
-        new = [i for i, verdict in enumerate(verdicts) if not verdict["status"]]
+        All rows get their verdict, from row `start` of `verdicts`.
+        """
+        data = self.model
+        if data is None and self.error != _AMBIGUOUS:
+            data = job.starter
+        refused = self._refuse(rows, charted=data is not None)
+        for i, status in refused.items():
+            verdicts.set(start + i, status=status)
+        new: Sequence[int] = range(start, start + len(rows))
+        values, positions = rows.values, rows.positions
+        if refused:
+            taken = [i for i in range(len(rows)) if i not in refused]
+            new, values = [new[i] for i in taken], values[taken]
+            positions = [positions[i] for i in taken]
         error = self.error
-        if new and self.model is not None:
+        if new and data is not None:
             try:
-                chart = Chart.from_bytes(self.model)
-                run = chart.monitor(rows.readings.iloc[new], diagnose=diagnose)
+                model = from_bytes(data)
+                before, run = model.n_monitored, _run(model, values, job)
             except InputError as refusal:
                 error = str(refusal)
             else:
-                positions = self.recent + [rows.positions[i] for i in new]
-                for j, i in enumerate(new):
-                    verdicts[i] |= _verdict(run, j, positions, len(self.recent) + j)
-                self.model, self.recent = chart.to_bytes(), positions[-RECENT:]
-        for verdict in verdicts:
-            if not verdict["status"]:
-                verdict |= {"status": "unknown_key" if error is None else "error", "error": error}
-        return pa.Table.from_pylist(verdicts, schema=VERDICTS)
+                earlier, known = len(self.recent), self.recent + positions
 
-    def _admit(self, rows: Rows) -> list[str]:
-        """For each row, the status that keeps it from the chart, or "" if there is none."""
-        if self.model is None:
-            return rows.faults
-        seen, statuses = set(self.recent), []
-        for position, fault in zip(rows.positions, rows.faults, strict=True):
-            if fault:
-                statuses.append(fault)
-            elif position in seen:
-                statuses.append("repeated")
-            elif self.recent and position < self.recent[-1]:
-                statuses.append("late")
+                def position(row: int) -> int | None:
+                    return known[earlier + row] if -earlier <= row < len(new) else None
+
+                verdicts.add(new, run, position, before)
+                self.recent = known[-RECENT:]
+                return model
+        for row in new:
+            verdicts.set(row, status="unknown_key" if error is None else "error", error=error)
+        return None
+
+    def keep(self, model: Chart | Fleet) -> None:
+        """Take on what `monitor` returned."""
+        if isinstance(model, Fleet) and _CONTEXT in model:
+            model = model[_CONTEXT]
+        self.model = model.to_bytes()
+        self.error = model.contexts[_CONTEXT].reason if isinstance(model, Fleet) else None
+
+    def _refuse(self, rows: Rows, *, charted: bool) -> dict[int, str]:
+        """By row, the status that keeps it from the chart."""
+        refused = {i: fault for i, fault in enumerate(rows.faults) if fault}
+        if not charted:
+            return refused
+        newest = self.recent[-1] if self.recent else None
+        for i, position in enumerate(rows.positions):
+            if i in refused:
+                continue
+            if newest is None or position > newest:
+                newest = position
             else:
-                statuses.append("")
-                seen.add(position)
-        return statuses
+                refused[i] = "repeated" if position == newest or position in self.recent else "late"
+        return refused
 
 
-def _verdict(run: Run, row: int, positions: list[int], place: int) -> dict[str, Any]:
-    """The fields of one row of a run, whose sequence value is ``positions[place]``."""
-    verdict: dict[str, Any] = {
-        "status": "unscored",
-        "moved": list(map(str, run.moved.get(row, ()))),
-    }
-    if not np.isnan(run.z[row]):
-        verdict |= {
-            "status": "scored",
-            "z": run.z[row],
-            "p_value": run.p_value[row],
-            "alarm": bool(run.alarm[row]),
-            "learned": bool(run.learned[row]),
-            "fired": [name for name, fired in run.fired.items() if fired[row]],
-        }
-    if (explanation := run.explanations.get(row)) is not None:
-        verdict["top_sensors"] = list(map(str, explanation.sensors))
-        verdict["top_deviations"] = explanation.deviations
-    if (diagnosis := run.diagnoses.get(row)) is not None:
-        first = place + 1 - diagnosis.length
-        verdict |= {
-            "onset": positions[first] if first >= 0 else None,
-            "length": diagnosis.length,
-            "sensors": list(map(str, diagnosis.sensors)),
-            "shifts": diagnosis.shifts,
-            "changes": diagnosis.changes,
-        }
-    return verdict
+def _run(model: Chart | Fleet, values: Any, job: Job) -> Run:
+    rows = values if model.columns == job.sensors else job.named(values)
+    if isinstance(model, Chart):
+        return model.monitor(rows, diagnose=True)
+    if model.by != (_BY,):
+        raise InputError("the model of this key is a fleet; give each of its charts a row")
+    return model.monitor(rows, contexts={_BY: [_CONTEXT] * len(values)}, diagnose=True)
+
+
+def to_table(trackers: Sequence[tuple[str, Tracker]]) -> pa.Table:
+    """Rows of `MODELS`, from each one's group and tracker."""
+    return pa.Table.from_pylist([{"group": g} | vars(tracker) for g, tracker in trackers], MODELS)
