@@ -170,6 +170,23 @@ def test_newest_first(times, backwards, every_way):
     assert "pass --reverse" not in notes
 
 
+@pytest.mark.parametrize(
+    ("labels", "order"),
+    [
+        (["W9", "W10"], [1.5, 2.5]),
+        (["W10", "W9"], [2.5, 1.5]),
+        (["2024-03-01", "2024-03-02"], [1.5, 2.5]),
+        (["2024-03-02", "2024-03-01"], [2.5, 1.5]),
+        (["1", "2"], [2.5, 1.5]),
+    ],
+)
+def test_a_remembered_reverse_gives_way_to_a_file_that_runs_forwards(labels, order, read, monitor):
+    model = read(PLAIN, reverse=True).metadata
+    rows, notes = monitor("wafer,a\n{},1.5\n{},2.5\n".format(*labels), ["a"], model=model)
+    assert [values[0] for _, values, _ in rows] == order
+    assert "--reverse" in notes[0]
+
+
 def test_transposed(every_way):
     text = "Report\nParameter,Unit,W1,W2,W3,Mean\nLot,,L1,L1,L2,\n" + "".join(
         f"{name},V,{','.join(map(str, column))},{np.mean(column)}\n"
@@ -244,6 +261,11 @@ def test_named_items_of_a_list_may_change_places(every_way):
     items = [{"name": "a", "v": 1.5}, {"name": "b", "v": 2.5}]
     text = "\n".join(json.dumps({"s": order}) for order in (items, items[::-1]))
     assert every_way(text, ["s.a.v", "s.b.v"])[0] == [[1.5, 2.5]] * 2
+
+
+def test_a_web_page_is_named(read):
+    with pytest.raises(InputError, match="web page"):
+        read("\ufeff<TABLE border=1><TR><TD>1.5</TD></TR></TABLE>")
 
 
 def test_an_old_excel_sheet_is_named(read):

@@ -17,7 +17,7 @@ def export(values):
 
 def test_a_chart_takes_a_table_and_remembers_how_it_was_read(tmp_path, caplog):
     table = hdspc.read_table(export(VALUES), ids=["lot", "slot"], missing=-9999)
-    assert "skipped line 2 as a limit row: 'USL'; keep_rows=" in caplog.text
+    assert "skipped line 2 as a limit row: 'USL'; keep_rows=True" in caplog.text
     assert table.labels()[26] == "L1, slot 2"
     hdspc.Chart(starts=5).fit(table).save(tmp_path / "model")
     chart, plain = hdspc.load(tmp_path / "model"), hdspc.Chart(starts=5).fit(VALUES)

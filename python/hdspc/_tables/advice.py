@@ -8,9 +8,11 @@ import re
 import shlex
 from collections.abc import Iterator, Mapping
 
+from hdspc._tables.options import SWITCHES
+
 _VALUE = r"""(?:[\w@%+=:,./-]|'[^']*'|"'")+"""
 _ADVICE = re.compile(rf"\bpass((?: --[a-z-]+(?:(?:=| (?!--)){_VALUE})?)+)(?=;|$)", re.M)
-_FLAG = re.compile(r"(?<![\w'-])--([a-z]+(?:-[a-z]+)?)\b")
+_FLAG = re.compile(r"(?<![\w'-])--([a-z]+(?:-[a-z]+)?)\b(?: (\d+)\b)?")
 _LIKE_A_FLAG = re.compile(r"-(?![\d.])")
 
 
@@ -51,8 +53,15 @@ def _keywords(advice: re.Match[str]) -> Iterator[str]:
         yield f"{name}={int(values[0]) if name == 'header' else value!r}"
 
 
+def _mention(flag: re.Match[str]) -> str:
+    name = _keyword(flag[1])
+    if name.startswith("no_"):
+        return f"{name[3:]}=False"
+    return f"{name}={flag[2] or ('True' if name in SWITCHES else '...')}"
+
+
 def as_keywords(message: str) -> str:
     """A message with the keywords of `hdspc.read_table` in place of flags."""
     message = _ADVICE.sub(lambda advice: "pass " + ", ".join(_keywords(advice)), message)
     message = message.replace("--summarize", "hdspc.summarize")
-    return _FLAG.sub(lambda flag: f"{_keyword(flag[1])}=", message)
+    return _FLAG.sub(_mention, message)

@@ -16,7 +16,7 @@ from typing import IO, Any
 
 from hdspc._errors import InputError
 from hdspc._tables import limits
-from hdspc._tables.notes import Notes, show
+from hdspc._tables.notes import Notes, natural, show
 from hdspc._tables.unpack import CHUNK_BYTES
 
 File = str | os.PathLike[str] | IO[Any]
@@ -139,7 +139,7 @@ def _of_path(path: str, notes: Notes, stack: ExitStack) -> list[Member]:
         return members
     # A Windows shell leaves wildcards to the program.
     if not os.path.exists(path) and (matches := glob.glob(path)):
-        paths = sorted(matches, key=_natural)
+        paths = sorted(matches, key=natural)
         return [replace(m, listed=True) for p in paths for m in _of_path(p, notes, stack)]
     if not os.path.isfile(path):
         return _of_stream(stack.enter_context(open(path, "rb")), notes, stack)
@@ -213,19 +213,14 @@ def _of_archive(file: str | IO[bytes], notes: Notes, stack: ExitStack) -> list[M
     ]
 
 
-def _natural(name: str) -> list[tuple[int, str]]:
-    parts = re.split(r"(\d+)", name.casefold())
-    return [(int(part), "") if i % 2 else (0, part) for i, part in enumerate(parts)] + [(0, name)]
-
-
 def _tables(sizes: dict[str, int], notes: Notes) -> list[str]:
     """Those of some files that hold tables, in order. If no name says so, all may."""
-    names = sorted((name for name in sizes if not _HIDDEN.search(name)), key=_natural)
+    names = sorted((name for name in sizes if not _HIDDEN.search(name)), key=natural)
     usable = [name for name in names if sizes[name] and not _ABOUT.search(name)]
     tables = [name for name in usable if _ENDING.search(name)] or usable
     if not tables:
         raise InputError("it holds no table")
-    for name in sorted(set(names) - set(tables), key=_natural):
+    for name in sorted(set(names) - set(tables), key=natural):
         why = "is not named like a table" if sizes[name] else "is empty"
         notes.add(f"left out {show(name)}, which {why}", kind=why, item=show(name))
     return tables

@@ -1,5 +1,6 @@
 """What the reader did that the user should hear of, and how names are shown and matched."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -75,6 +76,12 @@ class Notes:
 def fold(name: str) -> str:
     """The form in which names are compared: without letter case or stray spaces."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def natural(name: str) -> list[tuple[int, str]]:
+    """The key that sorts 2 before 10."""
+    parts = re.split(r"(\d+)", name.casefold())
+    return [(int(part), "") if i % 2 else (0, part) for i, part in enumerate(parts)] + [(0, name)]
 
 
 def show(text: str) -> str:

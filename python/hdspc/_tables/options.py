@@ -11,11 +11,11 @@ from hdspc._tables.rows import Rows
 FORMAT = ("header", "delimiter", "decimal", "encoding", "sheet", "transpose")
 LONG = ("pivot", "value")
 _LISTS = ("ids", "ignore", "missing", *LONG)
-_SWITCHES = ("transpose", "reverse", "short_rows", "keep_rows")
+SWITCHES = ("transpose", "reverse", "short_rows", "keep_rows")
 _KINDS = {
     **dict.fromkeys(_LISTS, list),
     **dict.fromkeys(FORMAT, str),
-    **dict.fromkeys(_SWITCHES, bool),
+    **dict.fromkeys(SWITCHES, bool),
     "header": int,
 }
 

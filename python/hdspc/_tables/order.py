@@ -8,7 +8,8 @@ from hdspc._tables import convert
 from hdspc._tables.advice import advise
 from hdspc._tables.columns import is_named_as_time
 from hdspc._tables.convert import Part
-from hdspc._tables.notes import Notes, show
+from hdspc._tables.labels import look
+from hdspc._tables.notes import Notes, natural, show
 from hdspc._tables.source import SAMPLE_ROWS, Request, Source
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -39,7 +40,7 @@ def _moment(text: str) -> tuple[tuple[int, ...], tuple[float, ...]]:
     return day, (hour, int(clock[2]), float(clock[3] or 0))
 
 
-def _falling(times: Sequence[str]) -> float | None:
+def _falling(times: Sequence[str], least_steps: int = 2) -> float | None:
     """The share of the steps that go back, with dates read in the way that has the fewest jumps."""
     moments = [moment for moment in map(_moment, times) if any(moment)]
     readings: list[list[tuple[float, ...]]] = []
@@ -51,8 +52,14 @@ def _falling(times: Sequence[str]) -> float | None:
         numbers = (re.fullmatch(r"-?\d+(?:[.,]\d+)?(?:e\+?\d+)?", text.strip()) for text in times)
         readings = [[(float(number[0].replace(",", ".")),) for number in numbers if number]]
     steps = ([b < a for a, b in itertools.pairwise(keys) if a != b] for keys in readings)
-    shares = [sum(back) / len(back) for back in steps if len(back) >= 2]
+    shares = [sum(back) / len(back) for back in steps if len(back) >= least_steps]
     return max(shares, key=lambda share: (abs(share - 0.5), -share), default=None)
+
+
+def _counts_up(ids: Sequence[str]) -> bool:
+    """Whether ids such as W9 and W10 rise. Bare numbers may only count the lines of the export."""
+    keys = [natural(cell) for cell in ids[:SAMPLE_ROWS] if look(cell).letters and look(cell).digits]
+    return bool(keys) and keys[0] < keys[-1] and keys == sorted(keys)
 
 
 class Clock:
@@ -68,7 +75,7 @@ class Clock:
         # A lot may be numbered like a date.
         dates.sort(key=lambda j: not (moments[j][1] or j in named))
         self.columns = dates[:1] + clocks[:1] or named[:1]
-        self._name = show(names[self.columns[0]] or "the time") if self.columns else ""
+        self._name = show(names[self.columns[0]] or "the time") if self.columns else "the id"
         self.first: list[str] = []
 
     def watch(self, parts: Iterable[Part], numbers: list[int], texts: list[int]) -> Iterator[Part]:
@@ -87,11 +94,18 @@ class Clock:
         recalled = "reverse" in options.recalled
         if options.reverse and not (recalled and request.live):
             parts = convert.hold(parts)
-            share = _falling([text for part in parts[:1] for text in times(part, SAMPLE_ROWS)])
-            if recalled and share is not None and share <= 1 - _MOSTLY:
+            if self.columns:
+                early = [text for part in parts[:1] for text in times(part, SAMPLE_ROWS)]
+                rises = (share := _falling(early, 1)) is not None and share <= 1 - _MOSTLY
+            else:
+                rises = bool(parts) and 0 in texts and _counts_up(parts[0].texts[texts.index(0)])
+            if recalled and rises:
                 request.notes.add(f"read without the model's --reverse, as {self._name} rises")
             else:
-                request.notes.add("read from the last row to the first, as --reverse says")
+                request.notes.add(
+                    "read from the last row to the first, as --reverse says",
+                    "--no-reverse overrules the model" if recalled else "",
+                )
                 parts = [part.take(range(len(part))[::-1]) for part in reversed(parts)]
         seen: list[str] = []
         enough = _PIPE_ROWS if request.live else SAMPLE_ROWS

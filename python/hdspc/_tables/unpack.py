@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import itertools
+import re
 import zlib
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Literal
@@ -36,10 +37,9 @@ _FOREIGN = {
     b"ARROW1": "an Arrow file",
     b"\x93NUMPY": "a NumPy file",
     b"<?xml": "an XML document",
-    b"<html": "a web page",
-    b"<!DOCTYP": "a web page",
-    b"<!doctyp": "a web page",
 }
+# Web applications often give such a page the ending .xls.
+_WEB_PAGE = re.compile(rb"(?:\xef\xbb\xbf)?\s*<(?:html|!doc|table|meta |head>|body|style)", re.I)
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -74,6 +74,8 @@ def unpack(chunks: Iterator[bytes]) -> tuple[Format, bool, Iterator[bytes]]:
     head, chunks = _peek(chunks)
     if gzipped := head.startswith(b"\x1f\x8b"):
         head, chunks = _peek(_gunzip(chunks))
+    if _WEB_PAGE.match(head):
+        raise InputError("this is a web page; open it in a spreadsheet, and save it as CSV or xlsx")
     for magic, name in _FOREIGN.items():
         if head.startswith(magic):
             raise InputError(f"this is {name}; save the table as CSV, Parquet or xlsx")
