@@ -106,7 +106,6 @@ std::vector<double> copy_values(const Doubles& array) {
 }
 
 using Texts = std::vector<std::string>;
-using Numbers = std::vector<std::uint64_t>;
 
 py::bytes fleet_to_bytes(const Options& options, Texts by, Labels labels, std::uint64_t warmup,
                          bool warmup_given, std::uint64_t blank_rows, std::uint64_t monitored,
@@ -118,8 +117,7 @@ py::bytes fleet_to_bytes(const Options& options, Texts by, Labels labels, std::u
     const auto c = each.cast<py::tuple>();
     fleet.contexts.push_back({c[0].cast<Texts>(), c[1].cast<std::string>(),
                               c[2].cast<std::string>(), copy_values(c[3].cast<Doubles>()),
-                              copy_values(c[4].cast<Doubles>()), c[5].cast<RowNumbers>(),
-                              c[6].cast<Numbers>()});
+                              copy_values(c[4].cast<Doubles>()), c[5].cast<RowNumbers>()});
   }
   return py::bytes(without_gil([&] { return save_fleet(fleet); }));
 }
@@ -130,8 +128,7 @@ py::tuple fleet_from_bytes(const py::bytes& data) {
   py::list contexts;
   for (SavedContext& c : f.contexts) {
     contexts.append(py::make_tuple(c.key, py::bytes(std::exchange(c.chart, {})), c.failure,
-                                   to_array(c.rows), to_array(c.profile), std::move(c.numbers),
-                                   c.resets));
+                                   to_array(c.rows), to_array(c.profile), std::move(c.numbers)));
   }
   return py::make_tuple(f.options, f.by, f.labels, f.warmup, f.warmup_given, f.blank_rows,
                         f.monitored, contexts, f.metadata);

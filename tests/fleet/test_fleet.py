@@ -200,7 +200,6 @@ def test_a_reset_keeps_to_its_context(fleet, faulty):
     assert fleet.to_bytes() == before
     (step,) = fleet.events
     assert fleet.reset(context="B") == (replace(step, end=60),)
-    assert [fleet.contexts[name].resets for name in "AB"] == [(), (60,)]
     assert (fleet["A"].resets, len(fleet["B"].resets)) == ((), 1)
     fleet.reset(context="C")
     assert fleet.contexts["C"].rows == 0
@@ -231,6 +230,19 @@ def test_bad_input_changes_nothing(fleet, model, call, message):
     with pytest.raises(InputError, match=message):
         call(fleet, tool(40, 2, "ABC"))
     assert fleet.to_bytes() == model
+
+
+def test_one_context_can_be_fitted_again(fleet):
+    history, new = tool(80, 5, "A"), tool(30, 6)
+    fleet.monitor(new)
+    fleet["A"].fit(history[SENSORS[::-1]])
+    for call in (lambda: fleet.monitor(new), fleet.to_bytes):
+        with pytest.raises(InputError, match="other columns"):
+            call()
+    fleet["A"].fit(history[SENSORS])
+    own = Chart(auto=True).fit(history[SENSORS]).monitor(alone(new, "A"))
+    same(copy.copy(fleet).monitor(new), own, alone(new, "A").index)
+    assert fleet.compare() == ()
 
 
 def test_an_interrupted_call_changes_nothing(fleet, model, faulty, monkeypatch):

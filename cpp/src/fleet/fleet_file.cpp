@@ -9,9 +9,8 @@ namespace hdspc {
 namespace {
 
 void context_section(Archive& io, SavedContext& c) {
-  io.section("context", 1, [&](Version) {
-    io(c.key, c.chart, c.failure, c.rows, c.profile, c.numbers, c.resets);
-  });
+  io.section("context", 1,
+             [&](Version) { io(c.key, c.chart, c.failure, c.rows, c.profile, c.numbers); });
 }
 
 void fleet_sections(Archive& io, SavedFleet& f) {

@@ -12,7 +12,6 @@ struct SavedContext {
   std::vector<double> rows;      // without a chart, those collected so far
   std::vector<double> profile;   // with one, its history's medians, spreads and effective counts
   RowNumbers numbers;
-  std::vector<std::uint64_t> resets;
 };
 
 struct SavedFleet {

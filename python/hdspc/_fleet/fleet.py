@@ -17,10 +17,12 @@ from hdspc._fleet.roster import LONGEST_WARMUP, Roster
 from hdspc._fleet.routing import Context, Key, check_length, context_of, key_of, read_sensors, route
 from hdspc._inputs import Matrix, Sensor, sensor_names
 from hdspc._keys import Codes, column_names, key_text
+from hdspc._numbers import is_a
 from hdspc._results import Event, Floats, Run, Signal
 from hdspc._settings import to_keywords, whole
 from hdspc._words import count, listing
 
+_PLAIN = frozenset({str, int, float})
 _LEAST_WARMUP = 10  # the shortest history that a chart takes
 
 
@@ -128,11 +130,17 @@ class Fleet:
         check_length(codes, values)
         return values, codes, keys
 
-    def _read_one(self, row: Any) -> tuple[Floats, Key | None]:
-        values, by = self._ready.columns.row(row), self._by
-        if type(row) is dict and len(by) == 1 and type(cell := row.get(by[0])) in (str, int):
-            return values, None if (text := key_text(cell)) is None else (text,)
-        return values, next(iter(route(row, None, by)[1]), None)
+    def _key(self, row: Any) -> Key | None:
+        """Of one row. Rows of the usual kinds are spared the way of tables."""
+        by = self._by
+        if type(row) is dict and len(by) == 1 and type(cell := row.get(by[0])) is str:
+            return None if (text := key_text(cell)) is None else (text,)
+        if type(row) is dict or is_a(row, "pandas", "Series"):
+            cells = [row.get(name) for name in by]
+            if _PLAIN.issuperset(map(type, cells)):
+                key = tuple(map(key_text, cells))
+                return None if None in key else cast("Key", key)
+        return next(iter(route(row, None, by)[1]), None)
 
     def contexts_of(self, rows: Any, *, contexts: Any = None) -> list[Context | None]:
         """Each row's context, or None where it is blank."""
@@ -141,9 +149,10 @@ class Fleet:
 
     def score_one(self, row: Any) -> float:
         """The z that `update` would give this row, or NaN if its context has no chart."""
-        values, key = self._read_one(row)
-        member = self._ready.members.get(key or ())
-        return member.chart.score_one(values) if member and member.chart else math.nan
+        roster = self._ready
+        values, member = roster.columns.row(row), roster.members.get(self._key(row) or ())
+        z = member.core().score_row(values) if member and member.chart else None
+        return math.nan if z is None else z
 
     def score_many(self, rows: Any, *, contexts: Any = None) -> Floats:
         """`score_one` for each row. Changes nothing."""
@@ -151,7 +160,8 @@ class Fleet:
 
     def update(self, row: Any) -> Signal:
         """Pass one row, which names its context, to that context's chart."""
-        return self._ready.update(*self._read_one(row))
+        roster = self._ready
+        return roster.update(roster.columns.row(row), self._key(row))
 
     def monitor(self, rows: Any, *, contexts: Any = None, diagnose: bool = False) -> Run:
         """`update` row by row. After an error or Ctrl-C the fleet is as it was before the call.
@@ -201,7 +211,9 @@ class Fleet:
         """
         charted = list(self._ready.charted())
         contexts = [context_of(key) for key, _, _ in charted]
-        return differences(contexts, self.columns, [member.profile for _, member, _ in charted])
+        return differences(
+            contexts, self.columns, [member.current_profile() for _, member, _ in charted]
+        )
 
     def __getitem__(self, context: object) -> Chart:
         roster = self._ready

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hdspc import _core
 from hdspc._chart import Chart
 from hdspc._core.fleet import RowNumbers
 from hdspc._errors import InputError
+from hdspc._fitted import Fitted
 from hdspc._fleet.compare import profile
 from hdspc._fleet.routing import Key
 from hdspc._inputs import Matrix, Sensor
 from hdspc._results import Floats
 from hdspc._words import count
-
-_RESETS_KEPT = 1000
 
 
 class ContextState(NamedTuple):
@@ -29,14 +29,11 @@ class ContextState(NamedTuple):
         Those of its history, so far.
     reason
         Why it has no chart yet, or None.
-    resets
-        For its last resets through the fleet, the number of the fleet's row that followed.
     """
 
     status: str
     rows: int
     reason: str | None
-    resets: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -57,14 +54,18 @@ class Member:
     failure: str = ""
     profile: Floats = field(default_factory=lambda: np.empty(0))
     numbers: RowNumbers = field(default_factory=RowNumbers)
-    resets: tuple[int, ...] = ()
+    fitted: Fitted | None = None  # what the chart held at first; a user may fit it again
+
+    @classmethod
+    def of(cls, chart: Chart, profile: Floats, numbers: RowNumbers) -> Self:
+        return cls(chart, profile=profile, numbers=numbers, fitted=chart._ready)
 
     @classmethod
     def fit(cls, plan: Plan, rows: Matrix, ids: Sequence[object] | None = None) -> Self:
         """If that fails, the context goes on collecting, and tries again when half is new."""
         try:
             named = dict(zip(plan.columns, rows.T, strict=True))
-            return cls(Chart(**plan.settings).fit(named, ids=ids), profile=profile(rows))
+            return cls.of(Chart(**plan.settings).fit(named, ids=ids), profile(rows), RowNumbers())
         except InputError as error:
             kept = rows[has_readings(rows)]
             if len(kept) >= plan.warmup:
@@ -83,33 +84,49 @@ class Member:
             taken = int(new[-1]) + 1
         return member, len(rows) if member.chart is None else taken
 
-    def after_reset(self, row: int) -> Self:
-        return replace(self, resets=(*self.resets, row)[-_RESETS_KEPT:])
+    def core(self) -> _core.Chart:
+        assert self.chart is not None
+        assert self.fitted is not None
+        now = self.chart._ready
+        if now is not self.fitted and now.columns.names != self.fitted.columns.names:
+            raise InputError(
+                "a context's chart was fitted again on other columns than its fleet has; fit it on "
+                "those of fleet.columns, in that order"
+            )
+        return now.core
+
+    def current_profile(self) -> Floats:
+        """Blank once the chart has been fitted again, on a history that the fleet has not seen."""
+        return (
+            self.profile * np.nan
+            if self.chart and self.chart._ready is not self.fitted
+            else self.profile
+        )
 
     def state(self, plan: Plan) -> ContextState:
         if self.chart is not None:
-            return ContextState(
-                "charted", len(self.chart._ready.core.phase1().z), None, self.resets
-            )
+            return ContextState("charted", len(self.chart._ready.core.phase1().z), None)
         reason = f"it has {len(self.rows):,} of the {count(plan.warmup, 'row')} for its chart"
         if self.failure:
             reason += f"; its last fit failed: {self.failure}"
-        return ContextState("starting", len(self.rows), reason, self.resets)
+        return ContextState("starting", len(self.rows), reason)
 
     def saved(self, key: Key) -> tuple[Any, ...]:
-        chart = b"" if self.chart is None else self.chart.to_bytes()
-        return key, chart, self.failure, self.rows, self.profile, self.numbers, self.resets
+        chart = b""
+        if self.chart is not None:
+            self.core()  # or the file could not be opened
+            chart = self.chart.to_bytes()
+        return key, chart, self.failure, self.rows, self.current_profile(), self.numbers
 
     @classmethod
     def restore(cls, saved: tuple[Any, ...], columns: tuple[Sensor, ...]) -> tuple[Key, Self]:
-        key, model, failure, rows, levels, numbers, resets = saved
+        key, model, failure, rows, levels, numbers = saved
         if not model:
             return tuple(key), cls(None, rows.reshape(-1, len(columns)), failure)
         chart = Chart.from_bytes(model)
         if chart.columns != columns:
             raise InputError("the model is damaged: a context's chart has other columns")
-        levels = levels.reshape(3, -1)
-        return tuple(key), cls(chart, profile=levels, numbers=numbers, resets=tuple(resets))
+        return tuple(key), cls.of(chart, levels.reshape(3, -1), numbers)
 
 
 def has_readings(rows: Matrix) -> Any:

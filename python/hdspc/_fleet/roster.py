@@ -2,6 +2,7 @@
 
 import os
 import threading
+import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -27,6 +28,18 @@ from hdspc._words import count
 #: By default a new context collects as many rows as the median history has, within these bounds.
 SHORTEST_WARMUP, LONGEST_WARMUP = 20, 100
 
+_rosters: "weakref.WeakSet[Roster]" = weakref.WeakSet()
+
+
+def _renew_locks() -> None:
+    """In a forked child, where their holders do not exist."""
+    for roster in _rosters:
+        roster.lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_locks)
+
 
 class Roster:
     """Changes are made under `lock`. `members` is replaced, never changed, so readers need none."""
@@ -35,7 +48,8 @@ class Roster:
         self.by, self.plan, self.members = by, plan, members
         self.monitored = self.blank_rows = 0
         self.sensors, self.columns = self._index(members)
-        self._lock, self._process = threading.RLock(), os.getpid()
+        self.lock = threading.RLock()
+        _rosters.add(self)
 
     @classmethod
     def fit(
@@ -71,12 +85,6 @@ class Roster:
         roster.blank_rows = int(np.count_nonzero(codes < 0))
         return roster
 
-    @property
-    def lock(self) -> threading.RLock:
-        if self._process != os.getpid():  # after a fork, its holder may not exist
-            self._lock, self._process = threading.RLock(), os.getpid()
-        return self._lock
-
     def _index(self, members: dict[Key, Member]) -> tuple[tuple[Sensor, ...], SensorIndex]:
         """The columns that some chart has, and a reader for which the others may be absent."""
         names = self.plan.columns
@@ -97,8 +105,9 @@ class Roster:
                 keys = [] if key is None else [key]
                 self.monitor(row[np.newaxis], np.array([len(keys) - 1]), keys, diagnose=False)
                 return Signal(np.nan, np.nan, False, False, (), (), starting=key is not None)
-            self.monitored += 1
-            raw = core.update(member.chart._ready.core, member.numbers, row, self.monitored - 1)
+            chart = member.core()
+            self.monitored += 1  # first, so that Ctrl-C cannot give two rows one number
+            raw = core.update(chart, member.numbers, row, self.monitored - 1)
         signal = make_signal(raw, self.plan.columns)
         if signal.events:
             signal.events = tuple(replace(e, context=context_of(key)) for e in signal.events)
@@ -165,7 +174,6 @@ class Roster:
             for key in keys:
                 if (chart := members[key].chart) is not None:
                     ended += self._renumbered(key, chart.reset(sensors))
-                    members[key] = members[key].after_reset(self.monitored)
                 elif sensors != []:
                     members[key] = Member()
             self.members = members
@@ -186,6 +194,6 @@ def _with_charts(
         if (member := members.get(key)) is not None and member.chart is not None:
             moves[k] = len(found)
             found.append(key)
-            charts.append(member.chart._ready.core)
+            charts.append(member.core())
             numbers.append(member.numbers)
     return found, charts, numbers, moves[codes]
