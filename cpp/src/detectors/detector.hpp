@@ -65,6 +65,7 @@ struct Outcome {
 /// The usable rows of the history, in order and in chart order.
 struct History {
   const Matrix& readings;  // empty unless some detector `reads_history`
+  const Matrix& prepared;  // after the stages that treat each sensor alone
   const Sample& sample;    // after all stages
   const Mask& kept;
   const Baseline& baseline;
@@ -106,6 +107,10 @@ class RowDetector : public Part {
 
   /// In a chart without events, so many rows must pass after its alarm before any is learned.
   virtual size_t learning_pause() const { return 0; }
+
+  /// Whether what a statistic finds in a history is a change in its own right, however often the
+  /// line does that. A replay then does not widen its limit.
+  virtual bool keeps_limit(size_t /*statistic*/) const { return false; }
 
   virtual void fit(const History& /*history*/) {}
 

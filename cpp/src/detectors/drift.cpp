@@ -7,16 +7,15 @@
 #include <algorithm>
 #include <cmath>
 
-#include "detectors/detector.hpp"
+#include "detectors/dependence.hpp"
 #include "detectors/statistics.hpp"
 #include "support/distributions.hpp"
-#include "support/estimates.hpp"
 
 namespace hdspc {
 namespace {
 
 class Drift final : public RowDetector {
-  static constexpr double kLambda = 0.1;
+  static constexpr double kLambda = kSmoothing;
   enum Lane { kLevel, kVariance, kCovariance, kLanes, kStandard = kLanes };
 
   static Ewma ewma_of(const State& state) {
@@ -37,7 +36,12 @@ class Drift final : public RowDetector {
     require(narrowing_.empty() || within(narrowing_, p, 0, 1), "drift");
   }
 
-  void fit(const History& history) override;
+  void fit(const History& history) override {
+    Array present;
+    const Matrix u = standard_rows(history.sample.y, history.kept, 4, present);
+    narrowing_ = dependence_factors(u, present, history);
+    for (double& factor : narrowing_) factor = 1 / std::sqrt(factor);
+  }
 
   void check(const State& s) const override {
     const size_t p = s[kLevel].size();
@@ -127,52 +131,6 @@ class Drift final : public RowDetector {
 
   Array narrowing_;  // one over the root of that factor; empty if the rows seem independent
 };
-
-// Each fifth of the history is measured from the mean of the rest, since a slow process also has a
-// less certain mean.
-void Drift::fit(const History& history) {
-  const std::vector<size_t> rows = where(history.kept);
-  const Baseline& b = history.baseline;
-  const size_t n = rows.size(), p = b.size();
-  if (n < kLeastRowsInOrder) return;
-  constexpr size_t kParts = 5;
-  Array scale(p), u(p), level(p, 0.0);
-  for (size_t j = 0; j < p; ++j) scale[j] = std::sqrt(b.weight[j]);
-  const auto read = [&](size_t k) {
-    kernels().standardize(history.sample.y[rows[k]], b.mean.data(), scale.data(), p, u.data());
-    for (double& value : u) value = std::clamp(value, -4.0, 4.0);
-  };
-  Matrix sums(kParts, p);
-  std::ranges::fill(sums.values, 0);
-  for (size_t k = 0; k < n; ++k) read(k), kernels().axpy(1, u.data(), p, sums[k * kParts / n]);
-
-  const double others = n * (1 - 1.0 / kParts);
-  const double expected = n / 2.0 * (kLambda / (2 - kLambda) + 1 / others);
-  Halves halves(p);
-  halves.early = halves.late = Array(p, 1e-3);
-  for (size_t k = 0; k < n; ++k) {
-    read(k);
-    const double* own = sums[k * kParts / n];
-    Array& half = 2 * k < n ? halves.early : halves.late;
-    for (size_t j = 0; j < p; ++j) {
-      level[j] += kLambda * (u[j] + own[j] / others - level[j]);
-      half[j] += level[j] * level[j] / expected * b.sample_size() / b.count[j];
-    }
-  }
-  const Pooled pooled = pool(halves, std::sqrt(2 / (kLambda * n)));
-  // Correlated sensors are worth fewer.
-  const double sensors = p * p / Spectrum::estimate(LimitKind::calibrated, b.traces, p).t2;
-  const double error = std::hypot(pooled.error, pooled.alone_error / std::sqrt(sensors));
-  bool dependent = false;
-  for (const double factor : pooled.variances) {
-    const double sure =
-        std::max(beyond_chance(std::log(factor), 1.5 * error) / std::log(factor), 0.0);
-    const bool counts = factor > 1 && sure > 0;
-    narrowing_.push_back(counts ? std::pow(factor * allowance(error), -std::sqrt(sure) / 2) : 1);
-    dependent |= counts;
-  }
-  if (!dependent) narrowing_.clear();
-}
 
 }  // namespace
 

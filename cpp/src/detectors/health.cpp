@@ -33,7 +33,7 @@ class Health final : public RowDetector {
     for (size_t i = 0; i < x.rows; ++i) {
       for (size_t j = 0; j < x.columns; ++j) blanks[j].add(std::isnan(x[i][j]));
     }
-    for (const RunRecord& record : blanks) allowed_blanks_.push_back(record.allowed_run());
+    for (const RunRecord& record : blanks) allowed_blanks_.push_back(record.allowed_gap());
   }
 
   /// Lists in `next`, for each statistic, the sensors that break its rule.

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "detectors/detector.hpp"
+#include "detectors/dependence.hpp"
 #include "detectors/statistics.hpp"
 #include "support/distributions.hpp"
 
@@ -12,7 +12,7 @@ namespace {
 
 class Noise final : public RowDetector {
   static constexpr double kRatio = 2.5, kLogRatio = 0.9163;  // the rise that it is tuned to
-  static constexpr double kLambda = 0.1;
+  static constexpr double kLambda = kSmoothing;
   static constexpr double kClip = 3.5;  // standard deviations, so that a glitch is not noise
   static constexpr double kGain = (1 - 1 / (kRatio * kRatio)) / 2;
   static constexpr double kOneReading = kGain * kClip * kClip - kLogRatio;  // adds at most this
@@ -23,6 +23,20 @@ class Noise final : public RowDetector {
   double weight() const override { return 0.3; }
   bool remembers() const override { return true; }
   State start(size_t p) const override { return {Array(p, 0.0), Array(1, 0.0), Array(p, 0.0)}; }
+
+  void serialize(Archive& io, Version, size_t p) override {
+    io(worth_);
+    require(worth_.empty() || within(worth_, p, 0, 1), "noise");
+  }
+
+  void fit(const History& history) override {
+    Array variance;
+    Matrix u = standard_rows(history.prepared, history.kept, kClip, variance);
+    for (double& value : u.values) value = value == 0 ? 0 : value * value - 1;
+    for (double& share : variance) share *= 2;
+    worth_ = dependence_factors(u, variance, history);
+    for (double& factor : worth_) factor = 1 / factor;
+  }
 
   void check(const State& s) const override {
     require(within(s[kSensor], s[kSensor].size(), 0, 100) && within(s[kLine], 1, -kClip, kClip) &&
@@ -39,10 +53,12 @@ class Noise final : public RowDetector {
     next.resize(2);
     next[kSensor].resize(p);
     double* __restrict sums = next[kSensor].data();
+    const double* worth = worth_.empty() ? nullptr : worth_.data();
     const double *centre = reference.centre(), *before = s[kSensor].data();
     for (size_t j = 0; j < p; ++j) {
       const double d = row.prepared[j] - centre[j], square = d * d * reference.precision(j);
-      const double sum = before[j] + kGain * std::min(square, kClip * kClip) - kLogRatio;
+      const double evidence = kGain * std::min(square, kClip * kClip) - kLogRatio;
+      const double sum = before[j] + (worth && evidence > 0 ? evidence * worth[j] : evidence);
       sums[j] = d == d ? std::min(std::max(sum, 0.0), 100.0) : before[j];
     }
     double largest = 0;
@@ -107,6 +123,10 @@ class Noise final : public RowDetector {
   }
 
   void reset(size_t j, State& s) const override { s[kSensor][j] = s[kLine][0] = 0; }
+
+  // What a large reading is worth in each sensor, which is less if they come in bursts. Empty if
+  // none does.
+  Array worth_;
 };
 
 }  // namespace

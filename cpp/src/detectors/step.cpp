@@ -8,6 +8,7 @@
 // Each is scaled by its own spread in the history, so neither assumes independent or normal rows.
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "detectors/detector.hpp"
 #include "detectors/statistics.hpp"
@@ -21,6 +22,7 @@ namespace {
 class Step final : public RowDetector {
   static constexpr size_t kWindow = 11;
   static constexpr double kLambda = 0.1;  // of the average that a jump is measured from
+  static constexpr double kFaint = 2;     // a jump below this score needs no closer look
   enum Statistic { kJump, kLevel };
   // The window has the last ten readings, of which kLower and kUpper are the middle two.
   enum Lane { kReadings, kSeen, kLower, kUpper, kAverage, kAge, kLanes };
@@ -28,9 +30,10 @@ class Step final : public RowDetector {
 
   std::string_view name() const override { return "step"; }
   size_t statistics() const override { return 2; }
-  double weight() const override { return 0.5; }
+  double weight() const override { return knob("SW", 0.15); }
   bool remembers() const override { return true; }
   bool reads_history() const override { return true; }
+  bool keeps_limit(size_t statistic) const override { return statistic == kJump && knob("KEEP", 1); }
 
   void serialize(Archive& io, Version, size_t p) override {
     io(usual_jump_, jump_scale_, anchor_, variance_, wander_, pace_);
@@ -54,6 +57,28 @@ class Step final : public RowDetector {
     return x < lower ? lower : x > upper ? upper : x;
   }
 
+  /// The score of the largest jump that at least `kLasting` of the window's readings have made. A
+  /// median alone flips too easily between the two modes of a sensor that has them.
+  double lasting_score(const Array& jumps, const Row& row, const State& s) const {
+    const size_t p = jumps.size();
+    double largest = 0;
+    kernels().excess_squares(jumps.data(), p, 0, &largest);
+    if (largest <= kFaint * kFaint) return largest_score(largest, p, {});
+    largest = kFaint;
+    const size_t kLasting = knob("LAST", 8);
+    for (size_t j = 0; j < p; ++j) {
+      if (!(std::abs(jumps[j]) > largest)) continue;
+      std::array<double, kWindow> moves;
+      for (size_t k = 0; k < kWindow; ++k) {
+        const double x = k == 0 ? row.readings[j] : s[kReadings][(k - 1) * p + j];
+        moves[k] = (x - s[kAverage][j] - usual_jump_[j]) * std::copysign(jump_scale_[j], jumps[j]);
+      }
+      std::ranges::nth_element(moves, moves.end() - kLasting);
+      largest = std::max(largest, moves[kWindow - kLasting]);
+    }
+    return largest_score(largest * largest, p, {});
+  }
+
   Scores judge(const Row& row, const Reference&, const State& s, State& next) const override {
     const size_t p = anchor_.size();
     next.resize(kWorkLanes);
@@ -69,18 +94,20 @@ class Step final : public RowDetector {
       jumps[j] = seen >= kWindow ? jump : kNaN;
       levels[j] = seen >= kWindow - 1 ? level : kNaN;
     }
-    if (!row.holds.rows) return {few_or_one_score(next[kJumps]), few_or_one_score(next[kLevels])};
+    if (!row.holds.rows) return {lasting_score(next[kJumps], row, s), few_or_one_score(next[kLevels])};
 
-    // A sensor in an event may step again, once its window is past the first step. A step back to
-    // its usual range is no news.
+    // A sensor in an event may step again, once its window is past the first step. That is news
+    // only if it goes further than it had gone, and does not end in its usual range.
     thread_local Array free;
     free.resize(p);
     for (size_t j = 0; j < p; ++j) {
       const double rows = row.holds.rows[j];
-      jumps[j] = rows > 0 && (rows <= kWindow || std::abs(levels[j]) < 3) ? 0 : jumps[j];
+      const double gone = std::abs(s[kAverage][j] - anchor_[j]) * jump_scale_[j];
+      const bool old = rows <= kWindow || std::abs(levels[j]) < 3 || std::abs(jumps[j]) < gone;
+      jumps[j] = rows > 0 && old ? 0 : jumps[j];
       free[j] = rows > 0 ? 0 : levels[j];
     }
-    return {few_or_one_score(next[kJumps]), few_or_one_score(free)};
+    return {lasting_score(next[kJumps], row, s), few_or_one_score(free)};
   }
 
   /// Takes one reading a sensor into the windows. Writes the medians, or NaN for none.
@@ -170,6 +197,32 @@ void mean_squares(std::span<const double> series, double unit, double most, Halv
   halves.late[j] = (sum[1] + 0.14) / (count[1] + 1);
 }
 
+/// The standard error of the logarithm of such a mean square, from the correlation between values
+/// a window apart. A slow sensor has shown few of its swings.
+double mean_square_error(std::span<const double> series, size_t window, double most) {
+  double products = 0, squares = 0, n = 0;
+  for (size_t i = window; i < series.size(); ++i) {
+    const double a = std::clamp(series[i], -most, most), b = std::clamp(series[i - window], -most, most);
+    if (a == a && b == b) products += a * b, squares += (a * a + b * b) / 2, ++n;
+  }
+  const double r = squares > 0 ? std::min(std::abs(products) / squares, 0.99) : 0;
+  return std::sqrt(2 * window / std::max(n, 1.0) * (1 + r * r) / (1 - r * r));
+}
+
+/// The least standard deviation that a median is credited with. It puts the limits near three
+/// robust standard deviations of the readings, which leaves small changes to "drift", and beyond
+/// one step of a coarse gauge.
+double least_deviation(std::span<const double> readings, double centre) {
+  std::vector<double> sizes;
+  double last = kNaN, finest = kInfinity;
+  for (const double x : readings) {
+    if (std::isnan(x)) continue;
+    sizes.push_back(std::abs(x - centre));
+    if (const double move = std::abs(x - std::exchange(last, x)); move > 0) finest = std::min(finest, move);
+  }
+  return std::isinf(finest) ? 1 / kWild : std::max(knob("JF", 0.6) * 1.4826 * median(sizes), finest / 3);
+}
+
 void Step::fit(const History& history) {
   const size_t m = history.readings.rows, p = history.readings.columns;
   if (m < kLeastRowsInOrder) {
@@ -183,7 +236,7 @@ void Step::fit(const History& history) {
     return history.forecast && history.forecast->courses()[j].wanders();
   };
   const size_t lag = std::max(m / 8, kWindow);
-  Array unit(p);
+  Array unit(p), least(p), jump_error(p), level_error(p);
   Halves of_jump(p), of_level(p);
   history.workers.slices(p, 32, [&](size_t first, size_t last) {
     const size_t width = last - first;
@@ -205,12 +258,15 @@ void Step::fit(const History& history) {
       const std::span<const double> own(readings[k], m);
       unit[j] = std::max(noise_deviation(own), 1 / kWild);
       anchor_[j] = median(own);
+      least[j] = std::min(least_deviation(own, anchor_[j]), kWild);
       if (wanders(j)) {
         usual_jump_[j] = history.forecast->courses()[j].slope / kLambda;
         anchor_[j] = history.forecast->courses()[j].centre;
       }
       for (double& value : jump) value -= usual_jump_[j];
-      mean_squares(jump, unit[j], knob("JC", 4) * robust_deviation(jump), of_jump, j);
+      const double far_jump = knob("JC", 4) * robust_deviation(jump);
+      mean_squares(jump, unit[j], far_jump, of_jump, j);
+      jump_error[j] = mean_square_error(jump, kWindow, far_jump);
 
       if (wanders(j)) {
         // It may go on at the pace that it kept up through the history, where a walk would not.
@@ -223,18 +279,22 @@ void Step::fit(const History& history) {
         const double early = median(own.first(m / 2)), late = median(own.last(m / 2));
         for (size_t i = 0; i < m; ++i) level[i] -= (anchor_[j] + (2 * i < m ? late : early)) / 2;
       }
-      mean_squares(level, unit[j], 4 * robust_deviation(level), of_level, j);
+      const double far_level = 4 * robust_deviation(level);
+      mean_squares(level, unit[j], far_level, of_level, j);
+      level_error[j] = mean_square_error(level, kWindow, far_level);
     }
   });
 
   const double least_error = std::sqrt(2.0 * kWindow / m) / 2;
   const Pooled jump = pool(of_jump, least_error), level = pool(of_level, least_error);
   for (size_t j = 0; j < p; ++j) {
-    const double squared = unit[j] * unit[j];
-    // The median of a coarse gauge moves by a whole step or not at all.
-    const double least = knob("JF", 0.1);
-    const double of_jumps = std::max(jump.variances[j] * allowance(jump.error), least) * squared;
-    const double of_levels = std::max(level.variances[j] * allowance(level.error), least) * squared;
+    const Course course = history.forecast ? history.forecast->courses()[j] : Course{};
+    const double between_lots = course.deviation * std::sqrt(course.offsets);
+    const auto variance = [&](const Pooled& pooled, double own_error, double floor) {
+      const double error = pooled.error * std::max(own_error / pooled.alone_error, 1.0);
+      return std::max(pooled.variances[j] * allowance(error) * unit[j] * unit[j], floor * floor);
+    };
+    const double of_jumps = variance(jump, jump_error[j], std::max(least[j], between_lots)), of_levels = variance(level, level_error[j], least[j] * knob("LF", 0.7)) * knob("LV", 1);
     jump_scale_[j] = 1 / std::sqrt(of_jumps);
     variance_[j] = of_levels;
     if (wanders(j)) wander_[j] = of_levels / lag, variance_[j] = of_levels * 2;

@@ -26,7 +26,10 @@ double rarity(double z) {
 
 }  // namespace
 
-RankMap fit_tail(const std::vector<double>& scores) {
+RankMap fit_tail(const std::vector<double>& scores, double dependence) {
+  const auto beyond_chance = [&](double effect, double error) {
+    return std::lerp(hdspc::beyond_chance(effect, error), effect + knob("CAUT", 0.5) * error, dependence);
+  };
   std::vector<double> z;
   for (const double score : scores) {
     if (score == score) z.push_back(std::min(score, 1e6));

@@ -8,6 +8,6 @@ namespace hdspc {
 
 /// From scores in time order, with gaps, that should be standard normal. The map only ever widens
 /// a limit, and is the identity unless they are too high beyond chance.
-RankMap fit_tail(const std::vector<double>& scores);
+RankMap fit_tail(const std::vector<double>& scores, double dependence);
 
 }  // namespace hdspc

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "support/distributions.hpp"
+#include "support/estimates.hpp"
 
 namespace hdspc {
 namespace {
@@ -12,7 +13,7 @@ namespace {
 using enum Events::Lane;
 
 /// The false discovery rate at which sensors are named.
-constexpr double kNamingRate = 0.01;
+const double kNamingRate = knob("FDR", 0.05);
 
 /// For so many rows after it is found, an event names further sensors as the evidence grows, and
 /// drops those that it named by chance.
@@ -26,16 +27,16 @@ constexpr double kLargestDeviation = 6;
 constexpr double kReturnEvidence = 4;
 
 /// A muted statistic has calmed down below this normal score.
-constexpr double kCalmScore = 1;
+
 
 /// Benjamini and Hochberg's picks among normal scores, as if `known` others were certain.
-std::vector<size_t> stand_out(const Array& z, size_t known = 0) {
+std::vector<size_t> stand_out(const Array& z, size_t known = 0, double rate = kNamingRate) {
   static const double least = normal_score(kNamingRate / 2);
   std::vector<double> p_values(z.size() + known, 0.0);
   for (size_t j = 0; j < z.size(); ++j) {
     p_values[j] = std::abs(z[j]) > least ? 2 * normal_tail(std::abs(z[j])) : 1;
   }
-  std::vector<size_t> picks = discoveries(p_values, kNamingRate);
+  std::vector<size_t> picks = discoveries(p_values, rate);
   std::erase_if(picks, [&](size_t j) { return j >= z.size(); });
   return picks;
 }
@@ -51,6 +52,15 @@ void record_size(const Model& model, Event& event, size_t k) {
   if (lanes[kReadings][j] == 0) return;
   event.changes[k] = lanes[kChange][j] / lanes[kReadings][j];
   if (j < model.baseline.size()) event.shifts[k] = event.changes[k] / model.own_deviation(j);
+}
+
+/// By how much the history has widened the limit for one sensor: in one row, or over several.
+double lone_widening(const Design& design, bool lasting) {
+  for (const auto& detector : design.detectors) {
+    if (detector->bit != (lasting ? kDrift : kSpike)) continue;
+    return std::clamp(detector->maps[detector->statistics() - 1].inverse(3) / 3, 1.0, knob("WIDE", 3));
+  }
+  return 1;
 }
 
 bool is_over(const OpenEvent& open) { return open.muted == 0 && where(open.held).empty(); }
@@ -103,9 +113,11 @@ Array EventTracker::means_since(size_t rows, Array& readings) const {
       readings[j] += counts ? 1 : 0;
     }
   }
+  const double widening = lone_widening(design_, rows > 1);
   for (size_t j = 0; j < p_; ++j) {
     sum[j] /= std::max(readings[j], 1.0);
     readings[j] /= 1 + readings[j] / model_.baseline.count[j];  // the baseline's mean has an error
+    readings[j] /= widening * widening;
   }
   return sum;
 }
@@ -135,9 +147,20 @@ double EventTracker::return_evidence(size_t j) const {
   if (std::isnan(u)) return 0;
   const double doubt =
       design_.forecast ? design_.forecast->lasting_share(j, model_.state_of(design_.forecast)) : 0;
-  const double border = std::max({std::abs(size) / 2, 2 * std::sqrt(doubt), 0.25});
+  const double border = std::max({std::abs(size) / 2, 2 * std::sqrt(doubt), knob("BORDER", 0.45)});
   const double along = size < 0 ? -u : u;
-  return 2 * border * (border - (along < -3 ? std::max(-along, border) : along));
+  const bool overshot = along < -3 && !is_usual(j);
+  return 2 * border * (border - (overshot ? std::max(-along, border) : std::max(along, -3.0)));
+}
+
+bool EventTracker::is_usual(size_t j) const {
+  const Forecast* forecast = design_.forecast;
+  return forecast && forecast->is_usual(j, row_.readings[j], model_.state_of(forecast));
+}
+
+bool EventTracker::is_beyond_reach(size_t j, double size) const {
+  return design_.forecast &&
+         std::abs(model_.reading_at(j, size) - model_.reading_at(j, 0)) > design_.forecast->reach(j);
 }
 
 void EventTracker::follow_displaced() {
@@ -160,7 +183,7 @@ void EventTracker::follow_displaced() {
     if (size == 0 || std::isnan(row_.prepared[j])) continue;
     const double u = deviation(j);
     lanes_[kReturn][j] = std::max(lanes_[kReturn][j] + return_evidence(j), 0.0);
-    if (lanes_[kReturn][j] > kReturnEvidence + std::log1p(lanes_[kRows][j])) {
+    if (lanes_[kReturn][j] > knob("RET", 2) + std::log1p(lanes_[kRows][j])) {
       size = 0;
       continue;
     }
@@ -170,7 +193,10 @@ void EventTracker::follow_displaced() {
         std::clamp(row_.raw[j] - model_.reading(j, model_.centre(j)), -kWild, kWild);
     const double pull = std::clamp(u - size, -kLargestDeviation, kLargestDeviation);
     const double next = size + pull / std::min(n, 2.0 * kYoungRows);
-    size = u * size < 0 && std::abs(u) > 3 ? u : next * size > 0 ? next : size;
+    size = u * size < 0 && std::abs(u) > 3 && !is_usual(j) ? u : next * size > 0 ? next : size;
+  }
+  for (size_t j = 0; j < p_; ++j) {
+    lanes_[kFrozen][j] = lanes_[kDisplaced][j] != 0 && is_beyond_reach(j, lanes_[kDisplaced][j]);
   }
 }
 
@@ -213,19 +239,25 @@ void EventTracker::release_sensors() {
       record_size(model_, e, k);
       const double n = lanes_[kReadings][j];
       if (goes_on && n > 1 && n < 3 * kYoungRows &&
-          std::abs(lanes_[kDeviation][j]) < 3 * std::sqrt(n)) {
+          std::abs(lanes_[kDeviation][j]) < std::max(3 * std::sqrt(n), n)) {
         const auto drop = [&](auto& list) { list.erase(list.begin() + k); };
         drop(e.sensors), drop(e.shifts), drop(e.changes), drop(open.held);
       }
     }
   }
-  for (const auto& [j, rows] : released) events_.free(j, now_);
+  for (const auto& [j, rows] : released) {
+    events_.free(j, now_);
+    if (design_.forecast && j < p_ && rows > kYoungRows && is_usual(j)) design_.forecast->loosen(j, model_.state_of(design_.forecast));
+  }
 }
 
-void EventTracker::displace(size_t j, size_t rows, double mean, double readings) {
+void EventTracker::displace(size_t j, size_t rows, double mean, double readings, bool abrupt) {
   if (lanes_[kDisplaced][j] != 0) return;
   rows = window(j, rows);
-  if (design_.forecast) design_.forecast->rewind(j, rows - 1, model_.state_of(design_.forecast));
+  if (design_.forecast && (abrupt || is_beyond_reach(j, mean))) {
+    design_.forecast->rewind(j, rows - 1, model_.state_of(design_.forecast));
+    if (deviation(j) * mean > 0) lanes_[kFrozen][j] = 1;
+  }
   const double centre = model_.centre(j), usual = model_.reading(j, centre);
   double change = model_.reading(j, centre + mean * std::sqrt(model_.variance(j))) - usual;
   if (rows == 1 || std::abs(mean) > kLargestDeviation / 2) {  // this reading says more
@@ -268,12 +300,12 @@ OpenEvent& EventTracker::event_for(const Finding& finding) {
     OpenEvent& open = events_.open[k];
     if (is_over(open)) continue;
     const Event& e = open.event;
-    const bool together = finding.onset <= e.found + 1 && finding.onset + kYoungRows >= e.onset;
+    const bool together = finding.onset <= e.found + 1 && finding.onset + kYoungRows >= e.onset && now_ <= e.found + 3 * kYoungRows;
     const bool shared = std::ranges::any_of(finding.sensors, [&](size_t j) {
       return contains(e.sensors, j) &&
              (row_.holds.has(j) || now_ < lanes_[kFreeSince][j] + 3 * kYoungRows);
     });
-    const bool vague = open.muted && (!finding.held || finding.onset + kYoungRows < now_);
+    const bool vague = open.muted && !finding.held;
     if (together || (!finding.fresh && (shared || vague))) return open;
   }
   if (events_.open.size() >= Events::kMostOpen) return events_.open.back();
@@ -288,12 +320,17 @@ void EventTracker::examine(size_t d, size_t statistic) {
   const RowDetector& detector = *design_.detectors[d];
   const State& next = judgements_[d].next;
   RowDetector::Cause cause = detector.cause(statistic, row_);
+  const bool seen_as_noise = cause.sees_levels;
   Array z(lanes_[kRows].size(), 0.0);
   detector.evidence(statistic, row_, model_.reference(), next, z);
   for (size_t k = 0; k < model_.watches().size(); ++k) {
     if (std::abs(columns_[model_.watches()[k].column]) >= kWild) z[p_ + k] = kWild;
   }
   std::ranges::replace_if(z, [](double value) { return std::isnan(value); }, 0.0);
+  // Where the history widened the limit, each sensor's evidence is worth that much less.
+  const double raw = judgements_[d].scores[statistic];
+  const double worth = cause.names_sensors && raw < kInfinity ? std::min(judgements_[d].calibrated[statistic] / raw, 1.0) : 1;
+  for (double& value : z) value *= worth;
   Finding finding{stand_out(z), 0, true, false};
   if (finding.sensors.empty()) {
     finding.sensors = {static_cast<size_t>(
@@ -311,7 +348,7 @@ void EventTracker::examine(size_t d, size_t statistic) {
   const Array mean = means_since(length, readings);
   Array t(p_);
   for (size_t j = 0; j < p_; ++j)
-    t[j] = lanes_[kDisplaced][j] != 0 ? 0 : mean[j] * std::sqrt(readings[j]);
+    t[j] = lanes_[kDisplaced][j] != 0 || std::abs(mean[j]) < knob("LEAST", 0.6) ? 0 : mean[j] * std::sqrt(readings[j]);
   if (cause.sees_levels && lead < p_ && std::abs(t[lead]) > 5) {
     for (const size_t j : finding.sensors) z[j] = t[j];
     if (cause.names_sensors) cause = {"step", true};
@@ -324,7 +361,7 @@ void EventTracker::examine(size_t d, size_t statistic) {
     finding.held = !off.empty();
     if (finding.held) finding.sensors = std::move(off);
   }
-  finding.fresh = cause.names_sensors && !cause.holds_sensors;
+  finding.fresh = cause.names_sensors && !cause.holds_sensors && !(seen_as_noise && row_.holds.has(lead));
 
   OpenEvent& open = event_for(finding);
   const bool joined = open.event.found != now_;
@@ -336,7 +373,7 @@ void EventTracker::examine(size_t d, size_t statistic) {
     } else if (finding.held && j < p_) {
       // A glitchy sensor's transform may shrink a step that "step" is sure of.
       const bool faint = cause.names_sensors && !(mean[j] * z[j] > 0 && std::abs(mean[j]) > 1);
-      displace(j, length, faint ? std::copysign(1.0, z[j]) : mean[j], readings[j]);
+      displace(j, length, faint ? std::copysign(1.0, z[j]) : mean[j], readings[j], cause.names_sensors);
       if (finding.fresh) lanes_[kRows][j] = std::min(lanes_[kRows][j], 1.0);
     }
     name(open, j, finding.held);
@@ -354,9 +391,9 @@ void EventTracker::name_more(OpenEvent& open) {
   Array readings;
   const Array mean = means_since(length, readings);
   Array t(p_);
-  for (size_t j = 0; j < p_; ++j) t[j] = row_.holds.has(j) ? 0 : mean[j] * std::sqrt(readings[j]);
-  for (const size_t j : stand_out(t, known)) {
-    displace(j, length, mean[j], readings[j]);
+  for (size_t j = 0; j < p_; ++j) t[j] = row_.holds.has(j) || std::abs(mean[j]) < knob("LEAST", 0.6) ? 0 : mean[j] * std::sqrt(readings[j]);
+  for (const size_t j : stand_out(t, known, kNamingRate / kYoungRows)) {
+    displace(j, length, mean[j], readings[j], false);
     name(open, j, true);
   }
 }
@@ -366,7 +403,7 @@ void EventTracker::advance(std::vector<Event>& changed) {
   release_sensors();
   for (size_t d = 0; d < design_.detectors.size(); ++d) {
     for (size_t k = 0; judgements_[d].judged && k < design_.detectors[d]->statistics(); ++k) {
-      if (!(judgements_[d].calibrated[k] < kCalmScore)) continue;
+      if (!(judgements_[d].calibrated[k] < knob("CALM", 1))) continue;
       for (OpenEvent& open : events_.open) open.muted &= ~design_.detectors[d]->flag(k);
     }
   }

@@ -34,12 +34,14 @@ class EventTracker {
   Array means_since(size_t rows, Array& readings) const;
   size_t estimate_length(const std::vector<size_t>& sensors, const Array& signs) const;
 
+  bool is_usual(size_t j) const;
+  bool is_beyond_reach(size_t j, double size) const;
   double return_evidence(size_t j) const;
   void follow_displaced();
   void release_sensors();
   void examine(size_t detector, size_t statistic);
   OpenEvent& event_for(const Finding& finding);
-  void displace(size_t j, size_t rows, double mean, double readings);
+  void displace(size_t j, size_t rows, double mean, double readings, bool abrupt);
   void name(OpenEvent& open, size_t j, bool held);
   void name_more(OpenEvent& open);
 

@@ -27,6 +27,7 @@ struct Events {
     kRows,  // these three are Holds
     kDisplaced,
     kCauses,
+    kFrozen,     // 1 while a displaced sensor's forecast does not follow it
     kReturn,     // a CUSUM of the evidence that a displaced sensor is back
     kReadings,   // since its onset; the next two are sums over them,
     kDeviation,  // in standard deviations of the prepared value,

@@ -156,10 +156,12 @@ const double* Pass::learnable(Model& model, const Verdict& verdict) {
 
 void Pass::commit_stages(Model& model, const Verdict& verdict) {
   const Design& design = *model.design;
+  const State& lanes = model.stream.events.sensors;
+  const double* frozen = lanes.empty() ? nullptr : lanes[Events::kFrozen].data();
   const Array expected = model.implied_readings(row_.prepared);
   for (size_t k = 0; k < design.stages.size(); ++k) {
     design.stages[k]->commit({k == 0 ? row_.raw : values_[k].data(), verdict.fired != 0,
-                              row_.holds.displaced, expected.empty() ? nullptr : expected.data()},
+                              row_.holds.displaced, frozen, expected.empty() ? nullptr : expected.data()},
                              model.stream.stages[k]);
   }
 }

@@ -81,7 +81,7 @@ class Fit {
       }
     }
     for (const auto& detector : design_.detectors) {
-      detector->fit({readings_, sample_, kept_, model_.baseline, design_.n_transformed(),
+      detector->fit({readings_, prepared_.rows ? prepared_ : sample_.y, sample_, kept_, model_.baseline, design_.n_transformed(),
                      design_.forecast, workers_});
     }
   }
@@ -178,10 +178,12 @@ class Fit {
   /// Widens each statistic's limit as far as the history in order calls for, and maps `z`.
   void fit_tails(std::vector<double>& z) {
     const Replay replay = replay_stretches(model_, staged(), z, workers_);
+    const double dependence = design_.forecast ? design_.forecast->share_followed() : 0;
     for (size_t d = 0; d < design_.detectors.size(); ++d) {
       RowDetector& detector = *design_.detectors[d];
       for (size_t k = 0; k < detector.statistics() && !detector.is_rule(); ++k) {
-        detector.maps[k] = fit_tail(replay[d][k]);
+        if (detector.keeps_limit(k)) continue;
+        detector.maps[k] = fit_tail(replay[d][k], dependence);
         if (knob("SHOW", 0) && !detector.maps[k].from.empty())
           printf("%s%zu:%.1f ", detector.name().data(), k, detector.maps[k].inverse(3.3)),
               fflush(stdout);

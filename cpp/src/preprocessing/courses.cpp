@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "preprocessing/forecast.hpp"
+#include "preprocessing/lots.hpp"
 #include "preprocessing/wear.hpp"
 #include "support/estimates.hpp"
 #include "support/row_reader.hpp"
@@ -21,7 +22,7 @@ constexpr double kSure = 0.9;
 
 struct Grid {
   /// Entry 0 is no forecast. A memory beyond a tenth of the history cannot be told from a walk.
-  explicit Grid(size_t m) {
+  Grid(size_t m, std::vector<size_t> lot_starts) : rows(m), starts(std::move(lot_starts)) {
     add(0, 0);
     for (const double f : {0.3, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 1.0}) {
       for (const double k : {0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 1.0}) {
@@ -29,13 +30,18 @@ struct Grid {
         if (f == 1 || (f <= 1 - 10.0 / m && forecast_variance(f, k) > 0.1)) add(f, k);
       }
     }
+    if (!starts.empty()) offsets = {0.1, 0.2, 0.4, 0.7, 1, 1.5, 2.5, 5, 10, 30};
   }
 
   static double forecast_variance(double f, double k) { return f * f * k * k / (1 - f * f); }
   void add(double f, double k) { phi.push_back(f), gain.push_back(k); }
-  size_t size() const { return phi.size(); }
+  size_t filters() const { return phi.size(); }
+  size_t size() const { return filters() + offsets.size(); }
 
+  size_t rows;
+  std::vector<size_t> starts;
   Array phi, gain;
+  Array offsets;  // the entries after those are for lots
 };
 
 /// Makes gaps of the glitches, which no model of the grid has: readings far from all the others,
@@ -64,11 +70,12 @@ struct Scored {
   Array likelihood;  // relative to the best
   Array deviation;
   double first = 0, mean = 0, slope = 0;
+  double lot_gain = 0;  // in log-likelihood, over the best model without lots
 };
 
 Scored score_models(std::span<double> x, const Grid& grid) {
-  const size_t size = grid.size();
-  Scored out{Array(size, 0.0), Array(size, 0.0)};
+  const size_t size = grid.filters();
+  Scored out{Array(grid.size(), 0.0), Array(grid.size(), 0.0)};
   out.likelihood[0] = 1;
   drop_glitches(x);
   out.slope = steady_slope(x);
@@ -109,9 +116,37 @@ Scored score_models(std::span<double> x, const Grid& grid) {
     out.deviation[g] = std::sqrt(rest / n);
     loss[g] = n * std::log(rest) + std::log1p(stray);
   }
+  const double of_filters = std::ranges::min(loss);
+  const LotMeans lots(x, grid.starts);
+  for (const double offsets : grid.offsets) {
+    const auto [rest, log_determinant] = lots.fit(offsets);
+    out.deviation[loss.size()] = std::sqrt(rest / n);
+    loss.push_back(out.slope == 0 ? n * std::log(rest) + log_determinant : kInfinity);
+  }
   const double least = std::ranges::min(loss);
-  for (size_t g = 0; g < size; ++g) out.likelihood[g] = std::exp((least - loss[g]) / 2);
+  out.lot_gain = (of_filters - least) / 2;
+  for (size_t g = 0; g < loss.size(); ++g) out.likelihood[g] = std::exp((least - loss[g]) / 2);
   return out;
+}
+
+std::vector<Scored> score_sensors(const Matrix& history, const Grid& grid, Workers& workers) {
+  std::vector<Scored> sensors(history.columns);
+  workers.slices(history.columns, 16, [&](size_t first, size_t last) {
+    Matrix columns = read_columns(view(history), first, last);
+    for (size_t j = first; j < last; ++j) {
+      sensors[j] = score_models({columns[j - first], history.rows}, grid);
+    }
+  });
+  return sensors;
+}
+
+/// The starts were picked to fit. So lots must explain more than it takes to write those down, and
+/// each sensor pays for having the choice.
+bool lots_pay(const std::vector<Scored>& sensors, const Grid& grid) {
+  double gain = 0;
+  for (const Scored& sensor : sensors) gain += std::max(sensor.lot_gain - knob("PAY", 2), 0.0);
+  const double lots = static_cast<double>(grid.starts.size());
+  return gain > lots * (1 + std::log(grid.rows / lots));
 }
 
 Array posterior(const Scored& sensor, const Array& prior) {
@@ -140,13 +175,31 @@ Array estimate_prior(const std::vector<Scored>& sensors, size_t size, Workers& w
 }
 
 Course choose(const Scored& sensor, const Array& prior, const Grid& grid) {
-  Array weights = posterior(sensor, prior);
+  // A walk may be too slow to show in the history. That is as likely as walks are on this line.
+  Array allowing = prior;
+  Scored scored = sensor;
+  const size_t slowest = std::ranges::find(grid.phi, 1.0) - grid.phi.begin();
+  const double walks = std::accumulate(&prior[slowest], &prior[0] + grid.filters(), 0.0);
+  scored.likelihood[slowest] += knob("KAPPA", 0.25) * sensor.likelihood[0] * walks / prior[slowest];
+  Array weights = posterior(scored, allowing);
   const bool trend = sensor.slope != 0;
-  if (sensor.deviation.back() == 0 || (weights[0] > 1 - kSure && !trend)) return {};
+  if (sensor.deviation.back() == 0 || (weights[0] > knob("NONE", 0.9) && !trend)) return {};
+  const auto of_lots = std::span(weights).subspan(grid.filters());
+  if (std::accumulate(of_lots.begin(), of_lots.end(), 0.0) > (1 - weights[0]) / 2) {
+    const size_t k = std::ranges::max_element(of_lots) - of_lots.begin();
+    return {.phi = 1,
+            .gain = 0.05,  // to recover from a start that goes unseen
+            .centre = sensor.mean,
+            .deviation = sensor.deviation[grid.filters() + k],
+            .doubt = grid.offsets[k],
+            .offsets = grid.offsets[k],
+            .lot_rows = grid.rows / (grid.starts.size() + 1.0)};
+  }
+  weights.resize(grid.filters());
   double walk = 0;
-  for (size_t g = 0; g < grid.size(); ++g) walk += grid.phi[g] == 1 ? weights[g] : 0;
-  const bool wanders = trend || walk > 1 - kSure;
-  for (size_t g = 0; g < grid.size(); ++g) {
+  for (size_t g = 0; g < grid.filters(); ++g) walk += grid.phi[g] == 1 ? weights[g] : 0;
+  const bool wanders = trend || walk > (1 - kSure) * (1 - weights[0]);
+  for (size_t g = 0; g < grid.filters(); ++g) {
     if (g == 0 || (grid.phi[g] == 1) != wanders) weights[g] = -1;
   }
   const size_t g = std::ranges::max_element(weights) - weights.begin();
@@ -162,14 +215,12 @@ Course choose(const Scored& sensor, const Array& prior, const Grid& grid) {
 }  // namespace
 
 std::vector<Course> choose_courses(const Matrix& history, Workers& workers) {
-  const Grid grid(history.rows);
-  std::vector<Scored> sensors(history.columns);
-  workers.slices(history.columns, 16, [&](size_t first, size_t last) {
-    Matrix columns = read_columns(view(history), first, last);
-    for (size_t j = first; j < last; ++j) {
-      sensors[j] = score_models({columns[j - first], history.rows}, grid);
-    }
-  });
+  Grid grid(history.rows, find_lot_starts(history));
+  std::vector<Scored> sensors = score_sensors(history, grid, workers);
+  if (!grid.starts.empty() && !lots_pay(sensors, grid)) {
+    grid.offsets.clear();
+    for (Scored& sensor : sensors) sensor.likelihood.resize(grid.size());
+  }
   const Array prior = estimate_prior(sensors, grid.size(), workers);
   std::vector<Course> courses;
   for (const Scored& sensor : sensors) courses.push_back(choose(sensor, prior, grid));

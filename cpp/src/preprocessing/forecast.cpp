@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
+
+#include "support/estimates.hpp"
 
 namespace hdspc {
 namespace {
@@ -15,19 +18,34 @@ constexpr size_t kPastLevels = 16;
 struct Filter {
   // The forecast is centre + level. Doubt is the level's variance, and scale is one over the root
   // of the error's.
-  enum Lane { kCentre, kLevel, kDoubt, kScale, kPast, kTurn, kLanes };
+  enum Lane { kCentre, kLevel, kDoubt, kScale, kFrozen, kPast, kTurn, kLanes };
 };
+
+/// The most that one sensor says for a new lot, as a log-likelihood ratio, so that a fault in a few
+/// is not taken for one.
+constexpr double kMostLotEvidence = 3;
+
+/// A level and its doubt, if a new lot begins with this chance.
+std::pair<double, double> before_lot(double chance, const Course& c, double level, double doubt) {
+  return {(1 - chance) * level,
+          std::lerp(doubt, c.offsets, chance) + chance * (1 - chance) * std::min(std::pow(level / c.deviation, 2), 9 * c.offsets)};
+}
 
 }  // namespace
 
 void Forecast::lay_out() {
-  for (Array* field : {&phi_, &slope_, &bound_, &level_noise_, &reading_noise_}) field->clear();
+  for (Array* field : {&phi_, &slope_, &bound_, &level_noise_, &reading_noise_, &reach_}) field->clear();
+  in_lots_.clear();
   for (const Course& c : courses_) {
+    if (c.offsets > 0) in_lots_.push_back(phi_.size());
     phi_.push_back(c.phi);
     slope_.push_back(c.slope);
     bound_.push_back(kLargestPull * c.deviation);
     level_noise_.push_back(c.gain * (1 - c.phi * c.phi * (1 - c.gain)));
     reading_noise_.push_back(1 - c.gain);
+    double doubt = c.gain;
+    for (size_t k = 0; k < 10; ++k) doubt = c.phi * c.phi * doubt + level_noise_.back();
+    reach_.push_back(knob("REACH", 2) * std::sqrt(doubt + reading_noise_.back()) * c.deviation);
   }
 }
 
@@ -37,7 +55,8 @@ void Forecast::serialize(Archive& io, Version, size_t p) {
   require(courses_.size() == p, "forecast");
   for (const Course& c : courses_) {
     require(within({{c.phi, c.gain}}, 2, 0, 1) && within({{c.centre, c.slope}}, 2, -kWild, kWild) &&
-                within({{c.deviation, c.doubt}}, 2, 0, kWild) && c.doubt >= c.gain,
+                within({{c.deviation, c.doubt}}, 2, 0, kWild) && c.doubt >= c.gain &&
+ (c.offsets == 0 || (within({{c.offsets, c.lot_rows}}, 2, c.gain, 1e12) && c.lot_rows > 1 && c.deviation > 0)),
             "forecast");
   }
   lay_out();
@@ -62,15 +81,39 @@ void Forecast::check(const State& s) const {
 
 void Forecast::reset(size_t j, State& s) const {
   s[Filter::kCentre][j] = courses_[j].centre;
-  s[Filter::kLevel][j] = 0;
+  s[Filter::kLevel][j] = s[Filter::kFrozen][j] = 0;
   s[Filter::kDoubt][j] = courses_[j].doubt;
   s[Filter::kScale][j] = 1 / std::sqrt(courses_[j].doubt + reading_noise_[j]);
   for (size_t k = 0; k < kPastLevels; ++k) s[Filter::kPast][k * courses_.size() + j] = 0;
 }
 
+double Forecast::new_lot_chance(const double* x, const State& s) const {
+  double evidence = -std::log(courses_[in_lots_.front()].lot_rows - 1);
+  for (const size_t j : in_lots_) {
+    if (!(std::abs(x[j]) < kWild) || s[Filter::kFrozen][j] != 0) continue;
+    const Course& c = courses_[j];
+    const double d = (x[j] - s[Filter::kCentre][j]) / c.deviation, scale = s[Filter::kScale][j];
+    const double same = (d - s[Filter::kLevel][j] / c.deviation) * scale;
+    const double variance = c.offsets + reading_noise_[j];
+    const double ratio = (same * same - d * d / variance - std::log(variance * scale * scale)) / 2;
+    evidence += ratio == ratio ? std::clamp(ratio, -kMostLotEvidence, kMostLotEvidence) : 0;
+  }
+  return 1 / (1 + std::exp(-evidence));
+}
+
 void Forecast::apply(double* x, const State& s) const {
   const double *centre = s[Filter::kCentre].data(), *level = s[Filter::kLevel].data(),
                *scale = s[Filter::kScale].data();
+  thread_local Array levels, scales;
+  if (!in_lots_.empty()) {
+    const double chance = new_lot_chance(x, s);
+    levels = s[Filter::kLevel], scales = s[Filter::kScale];
+    for (const size_t j : in_lots_) {
+      const auto [mean, doubt] = before_lot(chance, courses_[j], level[j], s[Filter::kDoubt][j]);
+      levels[j] = mean, scales[j] = 1 / std::sqrt(doubt + reading_noise_[j]);
+    }
+    level = levels.data(), scale = scales.data();
+  }
   for (size_t j = 0; j < courses_.size(); ++j) {
     const double error = (x[j] - centre[j] - level[j]) * scale[j];
     x[j] = std::abs(x[j]) < kWild ? error : x[j];
@@ -83,11 +126,21 @@ double Forecast::invert(size_t j, double error, const State& s) const {
 
 void Forecast::commit(const StageRow& row, State& s) const {
   const size_t p = courses_.size(), turn = static_cast<size_t>(s[Filter::kTurn][0]);
+  if (!in_lots_.empty()) {
+    if (row.frozen) std::copy_n(row.frozen, p, s[Filter::kFrozen].begin());
+    const double chance = new_lot_chance(row.input, s);
+    for (const size_t j : in_lots_) {
+      double &level = s[Filter::kLevel][j], &doubt = s[Filter::kDoubt][j];
+      std::tie(level, doubt) = before_lot(chance, courses_[j], level, doubt);
+      s[Filter::kScale][j] = 1 / std::sqrt(doubt + reading_noise_[j]);
+      for (size_t k = 0; chance > 0.5 && k < kPastLevels; ++k) s[Filter::kPast][k * p + j] = 0;
+    }
+  }
   std::ranges::copy(s[Filter::kLevel], &s[Filter::kPast][turn * p]);
   s[Filter::kTurn][0] = (turn + 1) % kPastLevels;
   thread_local Array seen;
   seen.assign(row.input, row.input + p);
-  for (size_t j = 0; row.displaced && j < p; ++j) seen[j] = row.displaced[j] == 0 ? seen[j] : kNaN;
+  for (size_t j = 0; row.frozen && j < p; ++j) seen[j] = row.frozen[j] == 0 ? seen[j] : kNaN;
   kernels().forecast(
       seen.data(), p,
       {phi_.data(), slope_.data(), bound_.data(), level_noise_.data(), reading_noise_.data()},
@@ -101,6 +154,7 @@ void Forecast::rewind(size_t j, size_t rows, State& s) const {
   const size_t turn = (static_cast<size_t>(s[Filter::kTurn][0]) + kPastLevels - rows) % kPastLevels;
   double &level = s[Filter::kLevel][j], &doubt = s[Filter::kDoubt][j];
   level = s[Filter::kPast][turn * courses_.size() + j];
+  if (std::abs(level) <= 1e-3 * courses_[j].deviation) doubt = std::max(doubt, courses_[j].offsets);
   for (size_t k = 0; k < rows; ++k) {
     level *= phi_[j];
     doubt = phi_[j] * phi_[j] * doubt + level_noise_[j];
@@ -108,8 +162,26 @@ void Forecast::rewind(size_t j, size_t rows, State& s) const {
   s[Filter::kScale][j] = 1 / std::sqrt(doubt + reading_noise_[j]);
 }
 
+void Forecast::loosen(size_t j, State& s) const {
+  if (courses_[j].gain == 0) return;
+  double& doubt = s[Filter::kDoubt][j];
+  doubt = std::max(doubt, std::pow(s[Filter::kLevel][j] / courses_[j].deviation, 2));
+  doubt = std::min(doubt, kWild);
+  s[Filter::kScale][j] = 1 / std::sqrt(doubt + reading_noise_[j]);
+}
+
+bool Forecast::is_usual(size_t j, double reading, const State& s) const {
+  const Course& c = courses_[j];
+  return std::abs(reading - s[Filter::kCentre][j]) < 3 * c.deviation * std::sqrt(c.doubt + 1);
+}
+
 double Forecast::lasting_share(size_t j, const State& s) const {
   return s[Filter::kDoubt][j] * s[Filter::kScale][j] * s[Filter::kScale][j];
+}
+
+double Forecast::share_followed() const {
+  const auto followed = std::ranges::count_if(courses_, [](const Course& c) { return c.gain > 0; });
+  return static_cast<double>(followed) / courses_.size();
 }
 
 void Forecast::select(const std::vector<size_t>& sensors) {

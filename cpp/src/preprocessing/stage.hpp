@@ -13,6 +13,7 @@ struct StageRow {
   const double* input;
   bool alarm = false;
   const double* displaced = nullptr;  // not 0 for a sensor that an open event finds off its level
+  const double* frozen = nullptr;     // and for those of them that a forecast must not follow
   const double* expected = nullptr;   // see Relevel
 };
 

@@ -61,6 +61,9 @@ class RunRecord {
   double longest() const { return longest_; }
   double allowed_run() const;
 
+  /// The same for gaps. A sensor that is often blank is sampled by a plan, and plans change.
+  double allowed_gap() const;
+
   static constexpr double kLogRare = -16.1;
 
  private:
