@@ -75,6 +75,12 @@ class Shape:
                     return self._grown(at) if options.pivot else range(at, at + 1)
         if line == 0:
             at = next((i for i, r in enumerate(head) if self.is_data(r) or self._is_wide(r)), 0)
+            is_words = self._numeric and not self._count(head[at])[0]
+            if is_words and not (self._request.live or options.rows):
+                raise InputError(
+                    f"{self._unit} {head[at].line} holds no numbers, though --header 0 says that "
+                    f"there are no names; if it holds them, {advise(header=head[at].line)}"
+                )
             return range(at, at)
         if not self._numeric:
             at = max(range(len(head)), key=lambda i: extent(head[i].cells))

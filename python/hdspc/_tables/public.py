@@ -1,16 +1,22 @@
 """`hdspc.read_table`: the command line's reader, with keywords for its flags."""
 
 import logging
+import operator
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from hdspc._errors import InputError
 from hdspc._tables import whole
 from hdspc._tables.advice import as_keywords
 from hdspc._tables.members import Input
+from hdspc._tables.needs import Needs
 from hdspc._tables.options import ReadOptions
+from hdspc._tables.reader import BatchReader
 from hdspc._tables.results import Table
 from hdspc._tables.rows import Rows
+
+if TYPE_CHECKING:
+    from hdspc import Chart, Fleet
 
 _Words = str | float | Iterable[str | float] | None
 
@@ -43,7 +49,7 @@ def read_table(
     reverse: bool | None = None,
     short_rows: bool | None = None,
     keep_rows: bool | None = None,
-    like: Any = None,
+    like: "Chart | Fleet | None" = None,
     threads: int | None = None,
 ) -> Table:
     """Read a table as the command line does.
@@ -82,7 +88,8 @@ def read_table(
     keep_rows
         Keep rows that look like limits or summaries.
     like
-        A chart or a fleet. Keywords that are not given are those with which its history was read.
+        A fitted chart or fleet, for which to read new rows as ``hdspc monitor`` does. Its sensors
+        are found by name, and keywords that are not given are those of its history.
     threads
         How many threads may parse; all cores by default.
 
@@ -110,6 +117,21 @@ def read_table(
     """
     if not isinstance(rows, str | None):
         raise TypeError('rows takes text such as "1:100", which counts from 1 and has both ends')
+    texts = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    for name, text in texts.items():
+        if not isinstance(text, str | None):
+            raise TypeError(f"{name} takes text, not {text!r}")
+    if header is not None and (isinstance(header, bool) or not hasattr(header, "__index__")):
+        raise TypeError(f"header takes a line number from 1, or 0 for none, not {header!r}")
+    if like is not None and not hasattr(like, "metadata"):
+        raise TypeError("like takes a fitted chart or fleet, such as hdspc.load gives")
+    switches = {
+        "transpose": transpose,
+        "reverse": reverse,
+        "short_rows": short_rows,
+        "keep_rows": keep_rows,
+    }
+    needs = None if like is None else Needs.of(like)
     try:
         options = ReadOptions.recall(
             {} if like is None else like.metadata,
@@ -119,17 +141,19 @@ def read_table(
             rows=Rows(rows or ""),
             pivot=_words(pivot),
             value=_words(value),
-            header=header,
-            delimiter=delimiter,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
-            transpose=transpose,
-            reverse=reverse,
-            short_rows=short_rows,
-            keep_rows=keep_rows,
+            header=None if header is None else operator.index(header),
+            **texts,
+            **{name: bool(on) for name, on in switches.items() if on is not None},
+            carry=tuple(needs.texts if needs else ()),
+            samples=bool(needs and needs.samples),
         )
-        table = whole.read_table(files, options, threads=threads)
+        if needs is None:
+            table = whole.read_table(files, options, threads=threads)
+        else:
+            with BatchReader(
+                files, needs.sensors, options, optional=needs.optional, threads=threads
+            ) as reader:
+                table = reader.whole()
     except InputError as error:
         raise InputError(as_keywords(str(error))) from None
     table.notes.wording = as_keywords

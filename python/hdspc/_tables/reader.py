@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from hdspc._errors import InputError
-from hdspc._tables import columns, convert, suspects
+from hdspc._tables import columns, convert, limits, suspects
 from hdspc._tables.advice import advise
 from hdspc._tables.cells import Cells
 from hdspc._tables.convert import Part
@@ -17,7 +17,7 @@ from hdspc._tables.members import Input, naming, title
 from hdspc._tables.notes import Notes, fold, show_all
 from hdspc._tables.options import ReadOptions
 from hdspc._tables.pivot import Pivot
-from hdspc._tables.results import BadRow, Batch
+from hdspc._tables.results import BadRow, Batch, Table
 from hdspc._tables.source import SAMPLE_ROWS, Request
 
 _PIPE_ROWS_REVIEWED = 20
@@ -260,6 +260,21 @@ class BatchReader(_Reader):
     @property
     def bytes_total(self) -> int:
         return self._files.bytes_total
+
+    def whole(self) -> Table:
+        """All batches as one table, which may have no rows."""
+        blocks, rows = [np.empty((0, len(self._sensors)))], list[int]()
+        ids: dict[str, list[str]] = {name: [] for name in self.id_names}
+        for batch in self:
+            blocks.append(batch.values)
+            rows += batch.rows
+            for name, cells in ids.items():
+                cells += batch.ids[name]
+            limits.check_cells(len(rows) * (len(self._sensors) + 4 * len(ids)))
+        options = self._request.options
+        named = self._files.names.has_header or bool(options.pivot)
+        values, metadata = np.concatenate(blocks), options.as_metadata()
+        return Table(values, ids, rows, self._sensors, self.notes, named, self.key, metadata)
 
     def __iter__(self) -> Iterator[Batch]:
         with naming(self._title):

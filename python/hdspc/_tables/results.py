@@ -116,6 +116,9 @@ class Table(Batch):
 
     __iter__ = None
 
+    def __contains__(self, name: object) -> bool:
+        return fold(str(name)) in map(fold, self.columns)
+
     def __len__(self) -> int:
         return len(self.rows)
 
