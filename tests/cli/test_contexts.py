@@ -52,7 +52,7 @@ def test_each_context_is_scored_by_a_chart_of_its_own(cli, new):
         assert result.column("ok")[k::2] == [str(int(ok)) for ok in run.ok]
     assert [i for i, cell in enumerate(result.column("event")) if cell] == list(range(21, 40, 2))
     assert result.rows[21]["onset"] == "w2.22 B"
-    assert "event 1 of Chamber B: step from w2.22, B; still open: s2 +1" in result.err
+    assert "event 1 of Chamber B: step from w2.22; still open: s2 +1" in result.err
     assert cli("monitor m -", stdin=Path("new.csv").read_text()).out == result.out
 
 
@@ -64,13 +64,22 @@ def test_saved_runs_continue_and_are_recognised(cli, new):
     assert hdspc.load("m").n_monitored == 40
 
 
-@pytest.mark.parametrize("context", ["B", "chamber=B"])
+@pytest.mark.parametrize("context", ["--context B", "--context chamber=B"])
 def test_a_reset_keeps_to_its_context(cli, new, context):
     cli("monitor m new.csv --rows :26 --save")
     assert "it has 'A', 'B'" in cli("reset m --context Z", status=2).err
-    assert "ended by a reset" in cli("reset m --context", context).out
+    assert "ended by a reset" in cli(f"reset m {context}").out
     status = cli("monitor m new.csv --rows 27:").column("status")
     assert status == ["ok", "starting"] * 3 + ["ok"] * 8
+
+
+def test_the_advice_for_an_event_names_its_context(cli, new):
+    new["s4"][30::2] -= 12
+    write("new.csv", new)
+    said = cli("monitor m new.csv --save").err
+    assert "name one with --context" in cli("reset m --event 1", status=2).err
+    cli(said.partition(": hdspc ")[2].splitlines()[0])
+    assert [(event.context, event.sensors) for event in hdspc.load("m").events] == [("A", ("s4",))]
 
 
 def test_maintenance_keeps_to_its_context(cli):

@@ -45,12 +45,23 @@ def test_an_open_event_fails_later_runs_until_it_is_accepted(cli, auto):
     later = cli("monitor m new.csv --rows 23:25 --save --fail-on-alarm", status=1)
     assert later.column("alarm") == later.column("ok") == ["0"] * 3
     assert "step from w21; still open: s3" in later.err
-    assert "hdspc reset m --sensor" in later.err
+    assert later.err.index("hdspc reset m --event 1") < later.err.index("saved m")
 
     assert "still open: s3" in cli("reset m --sensor s0").out
     assert "step from w21; ended by a reset: s3" in cli("reset m --sensor S3").out
     after = cli("monitor m new.csv --rows 26:30 --fail-on-alarm")
     assert after.column("ok") == ["1"] * 5
+
+
+def test_the_advice_for_an_open_event_works(cli, auto):
+    assert "with --save and then" in cli("monitor m new.csv --rows :25").err
+    assert "runs with --save" in cli("reset m --event 1", status=2).err
+    said = cli("monitor m new.csv --rows :25 --save").err
+    expected = hdspc.load("m")
+    expected.reset(["s3"])
+    cli(said.partition(": hdspc ")[2].splitlines()[0])
+    after = cli("monitor m new.csv --rows 26:30 --fail-on-alarm")
+    np.testing.assert_array_equal(after.z, expected.monitor(auto.new[25:30]).z)
 
 
 def test_rows_without_readings_stay_in_their_event(cli, auto):
@@ -90,6 +101,7 @@ def test_reset_is_that_of_the_python_api(cli, line):
         assert Path("m").read_bytes() == expected.to_bytes()
     moved = cli("monitor m - --fail-on-alarm", stdin=line.text(line.new[:20] + 50), status=2)
     assert moved.column("status") == ["starting"] * 3 + ["ok"] * 17
+    assert "without --save" in moved.err
 
 
 MARKS = {

@@ -1,7 +1,11 @@
 """Public data sets, each through `fit` and `monitor`."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+
+import hdspc
 
 
 @pytest.fixture
@@ -64,6 +68,21 @@ def test_exports(split, name, rows, flags, ids):
     unscored = np.array(result.column("status")) == "unscored"
     np.testing.assert_array_equal(np.isnan(result.z), unscored)
     assert unscored.mean() < 0.5
+
+
+def test_the_polisher_takes_two_commands_to_a_report_by_stage_and_chamber(cli, data_dir):
+    pytest.importorskip("matplotlib")
+    files = sorted((data_dir / "cmp").iterdir())
+    flags = "--auto --summarize --id WAFER_ID --time TIMESTAMP --by STAGE --by CHAMBER --starts 5"
+    cli(f"fit -o m {flags}", *files[:7])
+    result = cli("monitor m --report r.html", files[7])
+    assert len(result.rows) == 30
+    assert np.isfinite(result.z).all()
+    model, page = hdspc.load("m"), Path("r.html").read_text(encoding="utf-8")
+    assert len(model) == 9
+    assert not any("USAGE" in name for name in model.columns)
+    assert "6 usage counters" in page
+    assert "STAGE B, CHAMBER 5" in page
 
 
 def test_damaged_numbers_are_refused(cli, data_dir):

@@ -139,6 +139,42 @@ def test_a_sensor_is_reset_with_all_its_summaries(cli, fitted):
     assert Path("m").read_bytes() == expected.to_bytes()
 
 
+def test_usage_counters_are_told_from_ramps_and_set_points(cli):
+    rng, n = np.random.default_rng(0), 40 * LENGTH
+    wafer, t = np.divmod(np.arange(n), LENGTH)
+    use = rng.poisson(0.3, n).cumsum()
+    sensors = {
+        "pad": use % 40,
+        "life left": 1000 - use,
+        "wafers": wafer,
+        "elapsed": t,
+        "warming": t + 100 * rng.standard_normal(40)[wafer],
+        "set point": 5 + wafer // 10,
+        "drifting": 0.1 * wafer + rng.standard_normal(n),
+    }
+    table = np.column_stack([wafer + 100, *sensors.values()])
+    np.savetxt("s.csv", table, "%g", ",", header=",".join(["id", *sensors]), comments="")
+    said = "3 usage counters, not charted: 'pad', 'life left', 'wafers'"
+    assert said in cli("fit s.csv -o m --summarize --id id --auto").err
+    assert hdspc.Summarizer.of(hdspc.load("m")).sensors == tuple(sensors)[3:]
+    assert said in cli("info m").out
+    assert "'pad'" not in cli("monitor m s.csv").err
+    for flags in "", "--auto --no-forecast":
+        cli(f"fit s.csv -o m --summarize --id id {flags}")
+        assert hdspc.Summarizer.of(hdspc.load("m")).sensors == tuple(sensors)
+
+
+def test_interleaved_wafers_on_a_pipe_are_scored_as_in_a_file(cli):
+    def interleaved(wafers):
+        pairs = (zip(trace(w), trace(w + 1), strict=True) for w in wafers[::2])
+        return HEADER + "".join(a + b for pair in pairs for a, b in pair)
+
+    Path("history.csv").write_text(interleaved(OLD))
+    cli(f"fit history.csv -o m {FLAGS}")
+    Path("new.csv").write_text(text(NEW))
+    assert cli("monitor m -", stdin=interleaved(NEW)).out == cli("monitor m new.csv").out
+
+
 def test_like_lends_how_rows_are_made(cli, fitted):
     cli("fit history.csv -o a --summarize --id wafer --ignore step --time t --parts 2 --settle 1")
     assert "power / part 2 / mean" in hdspc.load("a").columns

@@ -4,17 +4,19 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 from hdspc import Fleet
-from hdspc._cli.labels import RowNames
+from hdspc._cli.labels import RowNames, in_sd
 from hdspc._cli.layout import Model, context_label
 from hdspc._readings import sensor_text
 from hdspc._results import Event
 from hdspc._words import count, some
 
 _KEY = "events"
-_SENSORS_SHOWN, _ENDED_SHOWN, _OPEN_SHOWN, _SINGLE_SHOWN = 5, 10, 20, 5
+_SENSORS_SHOWN, _ENDED_SHOWN, _OPEN_SHOWN, _SINGLE_SHOWN = 5, 5, 10, 3
+_SENSORS_WIDTH = 150  # characters; the names of summaries are long
 _SINGLE = "single wafer"
 
 
@@ -25,11 +27,13 @@ def _identity(event: Event) -> str:
 def _sensors(event: Event) -> str:
     def sensor(name: object, shift: float, change: float) -> str:
         units = "" if math.isnan(change) else f" {float(f'{change:.3g}'):+g}"
-        return sensor_text(name) + units + ("" if math.isnan(shift) else f" ({shift:+.3g} sd)")
+        return sensor_text(name) + units + ("" if math.isnan(shift) else f" ({in_sd(shift)})")
 
+    texts = list(map(sensor, event.sensors, event.shifts, event.changes))
     if event.cause in ("stuck", "frozen feed", "gone blank", "more noise"):  # a mean says nothing
-        return some(map(sensor_text, event.sensors), _SENSORS_SHOWN)
-    return some(map(sensor, event.sensors, event.shifts, event.changes), _SENSORS_SHOWN)
+        texts = list(map(sensor_text, event.sensors))
+    fitting = sum(width <= _SENSORS_WIDTH for width in accumulate(map(len, texts)))
+    return some(texts, min(max(fitting, 1), _SENSORS_SHOWN))
 
 
 def _recall(metadata: Mapping[str, str]) -> dict[str, tuple[str, str]]:

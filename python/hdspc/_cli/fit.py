@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from hdspc import Chart, Fleet, InputError, load
-from hdspc._cli import flags, info, paths, reading, signals
+from hdspc._cli import counters, flags, info, paths, reading, signals
 from hdspc._cli.console import progress, say, show
 from hdspc._cli.labels import RowNames
 from hdspc._cli.layout import Layout, Model, add_layout_flags, summarizer_of
@@ -89,23 +89,23 @@ def _fit(
     from hdspc._fleet import suggest_by
 
     history: Any = table
-    key, rows = table.key, table.rows
+    key, rows, metadata = table.key, table.rows, dict(table.metadata)
     if layout.summarize:
-        summarizer, history = summarize_history(table, layout, key, settings["threads"])
+        summarizer, history, left_out = summarize_history(table, layout, settings)
+        metadata |= counters.as_metadata(left_out)
         key, rows = summarizer.by, range(1, len(history) + 1)
         note(
-            f"{count(len(table), 'sample')} of {count(len(table.sensors), 'sensor')} make "
+            f"{count(len(table), 'sample')} of {count(len(summarizer.sensors), 'sensor')} make "
             f"{count(len(history), 'trace')}, each with {len(history.sensors) - 1:,} summaries"
         )
-        for sentence in history.notes:
+        for sentence in [counters.describe(left_out)] * bool(left_out) + history.notes:
             note(sentence)
     ids = {name: history.ids[name] for name in table.ids if name in history.ids}
-    names = RowNames(list(ids), key, [layout.reset_on])
+    names = RowNames(list(ids), key, [layout.reset_on, *(layout.by or ())])
     names.advance(ids, rows)
     labels = names.current()
 
     model = Fleet(layout.by, **settings) if layout.by else Chart(**settings)
-    metadata = dict(table.metadata)
     if (column := layout.reset_on) is not None:
         contexts = model.contexts_of(history) if isinstance(model, Fleet) else None
         metadata |= _maintenance(column, ids[column], contexts, labels, note).as_metadata()
@@ -154,7 +154,7 @@ def run(args: argparse.Namespace) -> int:
     with locked(args.output):
         signals.hold()
         paths.save(model, args.output)
-    (say if paths.is_standard_output(args.output) else show)(info.summary(model))
+    (say if paths.is_standard_output(args.output) else show)(info.summary(model, args.output))
     command = f"hdspc monitor {paths.quoted(args.output)} FILE"
     say(f"saved {args.output}; score new rows with: {command}")
     return 0

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hdspc import Chart, Fleet, load
-from hdspc._cli import flags, reading
+from hdspc._cli import counters, flags, paths, reading
 from hdspc._cli.console import show
 from hdspc._cli.layout import Layout, Model, context_label
 from hdspc._readings import range_text, reading_text, sensor_text
@@ -36,12 +36,16 @@ def _outliers(chart: Chart) -> list[str]:
     return [f"{labels[i]} (z = {phase1.z[i]:.3g})" for i in rows]
 
 
-def summary(model: Model) -> str:
+def summary(model: Model, path: str) -> str:
     remembered = reading.describe(model.metadata) if "reading" in model.metadata else ""
+    left_out = counters.recall(model.metadata)
     entries = {
+        "Counters": counters.describe(left_out) if left_out else "",
         "Settings": flags.describe(model.settings) or "the defaults",
         "Reading": f"{remembered} {Layout.of(model).describe()}".strip(),
         "Outliers": some(_outliers(model), 3) if isinstance(model, Chart) else "",
+        "More": f"'hdspc info {paths.quoted(path)} --full' has each context's warnings and cures"
+        * isinstance(model, Fleet),
     }
     lines = (
         textwrap.fill(
@@ -99,7 +103,7 @@ def _fleet_details(fleet: Fleet) -> Iterator[str]:
 
 def run(args: argparse.Namespace) -> int:
     model = load(args.model)
-    show(summary(model))
+    show(summary(model, args.model))
     if args.full:
         show("\n".join(_details(model) if isinstance(model, Chart) else _fleet_details(model)))
     return 0

@@ -12,6 +12,11 @@ _IDS_IN_A_LABEL = 3
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 
 
+def in_sd(size: float) -> str:
+    """Such as "+3.52 sd" or "-1,900 sd"."""
+    return f"{size:{'+,.0f' if 100 <= abs(size) < 1e7 else '+.3g'}} sd"
+
+
 def signed(sensors: Iterable[object], sizes: Iterable[float]) -> list[str]:
     """Sensors with direction and size, in standard deviations."""
     return [

@@ -4,10 +4,11 @@ import argparse
 import os
 from collections.abc import Iterable
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hdspc import InputError, load
-from hdspc._cli import flags, paths, reading, signals
+from hdspc._cli import counters, flags, paths, reading, signals
 from hdspc._cli.checkpoints import Checkpoints
 from hdspc._cli.console import progress, say
 from hdspc._cli.layout import Layout, Model, add_layout_flags
@@ -123,10 +124,11 @@ def _request(args: argparse.Namespace, session: "Session") -> dict[str, Any]:
     if not model.sensors:  # a fleet in which every context is still starting
         optional = set()
     options = reading.read_options(args, model.metadata, carry=carry, samples=bool(summarizer))
+    ignored = options.ignored_before + counters.recall(model.metadata)
     return {
         "sensors": list(map(str, sensors)),
         "optional": list(map(str, optional)),
-        "options": options,
+        "options": replace(options, ignored_before=ignored),
     }
 
 
@@ -153,7 +155,7 @@ def _read_files(args: argparse.Namespace, session: "Session") -> None:
             session.finish()
             if args.save:
                 paths.settle(file)
-        session.end(args.model, args.report)
+        session.end(args.model, args.report, saving=args.save)
         signals.hold()
         if args.save and session.tally.rows:
             session.save(args.model)
@@ -187,7 +189,7 @@ def _follow_pipe(args: argparse.Namespace, session: "Session") -> None:
             session.begin(file, reader)
             session.tick()
             early_end = _answer_each(reader, session, Checkpoints(save, session.tick))
-        session.end(args.model, args.report)
+        session.end(args.model, args.report, saving=args.save)
     finally:
         if args.save and saved < session.tally.rows:
             say(f"{args.model} holds only {count(saved, 'row')} of this run; send the rest again")

@@ -6,8 +6,8 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from hdspc import Fleet, InputError, load
-from hdspc._cli import paths, signals
+from hdspc import Event, Fleet, InputError, load
+from hdspc._cli import flags, paths, signals
 from hdspc._cli.console import say, show
 from hdspc._cli.events import EventLog
 from hdspc._cli.layout import Model, context_label, summarizer_of
@@ -25,6 +25,7 @@ the new levels.
 
 examples:
   hdspc reset etch.hdspc
+  hdspc reset etch.hdspc --event 3
   hdspc reset etch.hdspc --sensor temp_10 --sensor 'pressure_*'
   hdspc reset line.hdspc --context chamber=B
 """
@@ -39,6 +40,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="NAME",
         help="only this one, or all its summaries; * and ? are wildcards; repeatable",
+    )
+    add(
+        "--event",
+        action="append",
+        type=flags.positive,
+        metavar="N",
+        help="only the sensors of this open event; repeatable",
     )
     add(
         "--context",
@@ -81,7 +89,7 @@ def _contexts(fleet: Fleet, texts: Sequence[str]) -> list[Any]:
     chosen = []
     for text in texts:
         values = tuple(key_text(part.strip()) for part in text.split(","))
-        found = [context for context, own in cells.items() if own in (values, (text,))]
+        found = [c for c, own in cells.items() if own == values or ",".join(own) == text]
         name, _, value = text.partition("=")
         if not found and name.casefold() in columns:
             k = columns.index(name.casefold())
@@ -95,6 +103,20 @@ def _contexts(fleet: Fleet, texts: Sequence[str]) -> list[Any]:
     return list(dict.fromkeys(chosen))
 
 
+def _of_events(model: Model, numbers: Sequence[int], contexts: Sequence[Any] | None) -> list[Event]:
+    candidates = [event for event in model.events if contexts is None or event.context in contexts]
+    chosen = [event for event in candidates if event.number + 1 in numbers]
+    if unknown := set(numbers).difference(event.number + 1 for event in chosen):
+        known = some(sorted({event.number + 1 for event in candidates})) or "none"
+        raise InputError(
+            f"event {min(unknown)} is not open in the model (open: {known}); it keeps the events "
+            "of runs with --save"
+        )
+    if len({event.context for event in chosen}) > 1:
+        raise InputError("each context numbers its own events; name one with --context")
+    return chosen
+
+
 def run(args: argparse.Namespace) -> int:
     if not os.path.isfile(args.model):
         raise InputError(f"{args.model}: there is no such model file")
@@ -103,16 +125,24 @@ def run(args: argparse.Namespace) -> int:
         model = load(args.model)
         events = EventLog(model)
         sensors = args.sensor and _sensors(model, args.sensor)
+        contexts = None
+        if isinstance(model, Fleet):
+            contexts = _contexts(model, args.context) if args.context else list(model.contexts)
+        elif args.context:
+            raise InputError("the model has no contexts: it was fitted without --by")
+        if args.event:
+            chosen = _of_events(model, args.event, contexts)
+            contexts = [chosen[0].context]
+            named = [*(sensors or ()), *(name for event in chosen for name in event.sensors)]
+            # An event that names no sensor is a small change in many.
+            sensors = list(dict.fromkeys(named)) if all(e.sensors for e in chosen) else None
         what = "all sensors"
         if sensors:
             what = f"{count(len(sensors), 'sensor')} ({some(map(sensor_text, sensors), 5)})"
-        if isinstance(model, Fleet):
-            contexts = _contexts(model, args.context) if args.context else list(model.contexts)
+        if contexts is not None and isinstance(model, Fleet):
             labels = (f"({context_label(model, context)})" for context in contexts)
             what += f" in {count(len(contexts), 'context')}: {some(labels, 5)}"
             ended = model.reset(sensors, context=contexts)
-        elif args.context:
-            raise InputError("the model has no contexts: it was fitted without --by")
         else:
             ended = model.reset(sensors)
         lines = [f"reset {what}", *(f"  {line}" for line in events.accept(ended))]

@@ -1,13 +1,15 @@
 """The rows that a model charts: those of the table, or one for each wafer in its samples."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Self
+from itertools import chain
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 import hdspc
 from hdspc import InputError
+from hdspc._cli import counters
 from hdspc._cli.layout import FILE, Layout
 from hdspc._tables import Batch, Table
 from hdspc._tables.notes import fold
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 # In calls of `Wafers.quiet`: how long a pipe must be silent before a wafer is taken to be over.
 _LEAST_SILENCE, _PAUSES_OF_SILENCE = 4, 3
+_MOST_HELD = 500  # single samples that wait to be summarised together
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +53,15 @@ class Rows(Batch):
 
 
 def summarize_history(
-    table: Table, layout: Layout, key: Sequence[str], threads: int | None
-) -> "tuple[hdspc.Summarizer, Summaries]":
-    """A wafer's trace is the samples that share its `key`, or else its file, and its context."""
+    table: Table, layout: Layout, settings: Mapping[str, Any]
+) -> "tuple[hdspc.Summarizer, Summaries, list[str]]":
+    """A wafer's trace is the samples that share its key, or else its file, and its context.
+
+    Also gives the usage counters, which are left out where the chart may follow the process.
+    """
     contexts = layout.by or ()
     roles = {layout.step, layout.time, layout.reset_on}
-    wafer = [name for name in key if name not in roles and name not in contexts]
+    wafer = [name for name in table.key if name not in roles and name not in contexts]
     if not wafer and FILE not in table.ids:
         raise InputError(
             "--summarize needs --id COL, the column that names the wafer, or a file for each wafer"
@@ -70,7 +76,7 @@ def summarize_history(
         keep=keep,
         context=contexts,
         settle=layout.settle or 0,
-        threads=threads,
+        threads=settings["threads"],
         **({} if layout.parts is None else {"parts": layout.parts}),
     )
     if len(set(zip(*(table.ids[name] for name in by), strict=True))) > len(table) / 2:
@@ -78,7 +84,9 @@ def summarize_history(
             f"hardly two rows share their {listing(by)}, so there are no traces to summarize; "
             "--id should name the wafer alone, and --time the time of a sample"
         )
-    return summarizer, summarizer.fit(table)
+    left_out = [] if settings["forecast"] is False else counters.find(table, by, contexts)
+    samples = {name: column for name, column in table.to_dict().items() if name not in left_out}
+    return summarizer, summarizer.fit(samples), left_out
 
 
 class Wafers:
@@ -100,31 +108,50 @@ class Wafers:
         self.id_names = list(self._carried)
         self._count = self._silence = 0
         self._pause = 0.0  # the longest recent silence within a wafer
-        self._latest: list[str] = []
+        self._key = [own for name in summarizer.by if (own := self._sources[name]) is not None]
+        self._latest: tuple[str, ...] = ()
+        self._held: list[Batch] = []
+        self._under_way: set[tuple[str, ...]] = set()  # the wafers of the samples last passed on
 
-    def push(self, samples: Batch) -> Rows:
-        blank = [""] * len(samples.rows)
-        ids = {name: samples.ids.get(own or "", blank) for name, own in self._sources.items()}
-        wafer = [ids[name][-1] for name in self._summarizer.by]
+    def _wafer(self, samples: Batch) -> tuple[str, ...]:
+        return tuple(samples.ids[name][-1] for name in self._key)
+
+    def push(self, samples: Batch) -> Iterator[Rows]:
+        """A pipe's samples are held until another wafer begins, or `quiet` is called."""
+        wafer = self._wafer(samples)
         if wafer == self._latest:
             self._pause = max(self._silence, 0.999 * self._pause)
         self._latest, self._silence = wafer, 0
-        readings = dict(zip(self._summarizer.sensors, np.array(samples.values.T), strict=True))
-        return self._rows(self._stream.push(ids | readings))
+        self._held.append(samples)
+        if len(samples.rows) > 1 or wafer not in self._under_way or len(self._held) >= _MOST_HELD:
+            yield from self._pass_on()
 
-    def quiet(self) -> Rows | None:
+    def _pass_on(self) -> Iterator[Rows]:
+        if not (held := self._held):
+            return
+        self._held, self._under_way = [], set(map(self._wafer, held))
+        values = np.concatenate([samples.values.T for samples in held], axis=1)
+        columns: dict[str, Any] = dict(zip(self._summarizer.sensors, values, strict=True))
+        for name, own in self._sources.items():
+            cells = (batch.ids.get(own or "") or [""] * len(batch.rows) for batch in held)
+            columns[name] = list(chain.from_iterable(cells))
+        yield self._rows(self._stream.push(columns))
+
+    def quiet(self) -> Iterator[Rows]:
         """Call at a steady pace. The last wafer before a silence has no next one to end it."""
         self._silence += 1
         enough = max(_LEAST_SILENCE, round(_PAUSES_OF_SILENCE * (self._pause + 1)))
-        return self.whole() if self._silence == enough else None
+        yield from self.whole() if self._silence == enough else self._pass_on()
 
-    def whole(self) -> Rows:
+    def whole(self) -> Iterator[Rows]:
         """The open wafers that have got as far as most do."""
-        return self._rows(self._stream.idle())
+        yield from self._pass_on()
+        yield self._rows(self._stream.idle())
 
-    def rest(self) -> Rows:
+    def rest(self) -> Iterator[Rows]:
         """All open wafers."""
-        return self._rows(self._stream.finish())
+        yield from self._pass_on()
+        yield self._rows(self._stream.finish())
 
     def _rows(self, wafers: "Summaries") -> Rows:
         numbers = range(self._count + 1, self._count + len(wafers) + 1)

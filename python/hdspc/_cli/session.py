@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdspc import Fleet
-from hdspc._cli import paths
+from hdspc._cli import counters, paths
 from hdspc._cli.console import progress, say
 from hdspc._cli.events import EventLog
 from hdspc._cli.labels import RowNames
@@ -61,6 +61,8 @@ class Session:
             self._report = _report.Report(
                 model, title=report_title, flags=True, places=self._events.places()
             )
+            if left_out := counters.recall(model.metadata):
+                self._report.note(counters.describe(left_out))
 
     def begin(self, file: BinaryIO, reader: BatchReader | StreamReader) -> None:
         self._notes, self._live = reader.notes, isinstance(reader, StreamReader)
@@ -70,6 +72,8 @@ class Session:
             self._wafers = Wafers(self.summarizer, ids, live=self._live)
             ids = self._wafers.id_names
         unsaid = [name for name in ids if fold(name) == marker]
+        contexts = set(map(fold, self.model.by)) if isinstance(self.model, Fleet) else set()
+        unsaid += [name for name in ids if fold(name) in contexts]
         self._names = RowNames(ids, reader.key, unsaid, self.model.n_monitored)
         self._scores = ScoreWriter(file, ids)
 
@@ -77,28 +81,28 @@ class Session:
         if isinstance(item, BadRow):
             self._refuse(item)
         else:
-            self._take(Rows.of(item) if self._wafers is None else self._wafers.push(item))
+            self._take(*[Rows.of(item)] if self._wafers is None else self._wafers.push(item))
 
     def tick(self) -> None:
         """Call at a steady pace while a pipe is open."""
         for sentence in self._notes.fresh():
             self._say_once(sentence)
-        if self._wafers is not None and (ended := self._wafers.quiet()):
-            self._take(ended)
+        if self._wafers is not None:
+            self._take(*self._wafers.quiet())
 
     def finish(self) -> None:
         """The input has ended."""
         if self._wafers is not None:
-            self._take(self._wafers.rest())
+            self._take(*self._wafers.rest())
         if self._seen is not None:
             self._seen.end_input()
 
     def break_off(self) -> None:
         """The input was stopped. A trace that is under way is not the wafer's whole trace."""
         if self._wafers is not None:
-            self._take(self._wafers.whole())
+            self._take(*self._wafers.whole())
             names = RowNames(self._wafers.id_names)
-            rest = self._wafers.rest()
+            [rest] = self._wafers.rest()
             names.advance(rest.ids, rest.rows)
             if labels := names.current():
                 self._note(f"unfinished, and not answered: {some(labels)}; send all samples again")
@@ -113,11 +117,14 @@ class Session:
         if self._wafers is None:
             self._scores.write_bad(bad)
 
-    def _take(self, rows: Rows) -> None:
-        for sentence in rows.notes:
-            self._note(sentence)
-        if not rows.rows:
-            return
+    def _take(self, *parts: Rows) -> None:
+        for rows in parts:
+            for sentence in rows.notes:
+                self._note(sentence)
+            if rows.rows:
+                self._score(rows)
+
+    def _score(self, rows: Rows) -> None:
         if self._seen is None:
             self._scores.write(rows, self._monitor(rows))
         elif not (self._by_file and FILE in rows.ids):
@@ -170,7 +177,7 @@ class Session:
         else:
             return
         row = self._names.label(self._names.start)
-        self.tally.add_reset(row)
+        self.tally.add_reset(row + where)
         self._tell([f"reset{where}, as {row} follows a maintenance", *self._events.accept(ended)])
 
     def _run(self, rows: Rows, contexts: Sequence[object] | None) -> Verdicts:
@@ -184,7 +191,7 @@ class Session:
             labels = self._names.current()
             run = self._report.monitor(rows.values, labels, traces=rows.trace, **keywords)
         verdicts = judge(run, self._names, contexts, rows.cut_off)
-        self.tally.add(run, verdicts, self._names)
+        self.tally.add(run, verdicts, self._names, contexts)
         self._tell(self._events.add(run.events, self._names))
         return verdicts
 
@@ -211,11 +218,11 @@ class Session:
             self._said.add(sentence)
             say(f"note: {sentence}")
 
-    def end(self, model_path: str, report_path: str | None) -> None:
+    def end(self, model_path: str, report_path: str | None, *, saving: bool) -> None:
         tally, notes = self.tally, self._notes.sentences()
         for sentence in notes:
             self._say_once(sentence)
-        say("\n".join(tally.lines(paths.quoted(model_path), told=self._live)))
+        say("\n".join(tally.lines(paths.quoted(model_path), told=self._live, saving=saving)))
         if self._report is None or report_path is None:
             return
         if tally.seen and not tally.rows and os.path.isfile(report_path):

@@ -1,26 +1,27 @@
 """The summary of a monitoring run, in bounded memory."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hdspc import Explanation, Fleet, Run
 from hdspc._cli.events import EventLog
-from hdspc._cli.labels import RowNames
+from hdspc._cli.labels import RowNames, in_sd
 from hdspc._cli.layout import Model, context_label
+from hdspc._cli.paths import quoted
 from hdspc._cli.verdicts import Status, Verdicts
 from hdspc._readings import against_usual, sensor_text
 from hdspc._words import as_flags, count, first, some
 
-_ALARMS_SHOWN = _RESETS_SHOWN = _CONTEXTS_SHOWN = 5
+_ALARMS_SHOWN = _RESETS_SHOWN = _CONTEXTS_SHOWN = _SENSORS_SHOWN = 5
 _FINDINGS = [Status.ALARM, Status.EVENT, Status.STUCK]
 _NOT_SCORED = [Status.UNSCORED, Status.STARTING, Status.CUT_OFF]
 
 
 def _largest(top: Explanation) -> str:
     """The leading sensor with its reading, and two more."""
-    sizes = [f"{size:+.3g} sd" for size in top.deviations[:3]]
+    sizes = list(map(in_sd, top.deviations[:3]))
     if sizes:
         sizes[0] += f": {against_usual(top.readings[0], top.low[0], top.high[0])}"
     pairs = zip(top.sensors, sizes, strict=False)
@@ -28,7 +29,11 @@ def _largest(top: Explanation) -> str:
 
 
 def _by_rows(sensors: Counter[object]) -> str:
-    return some(f"{sensor_text(name)} ({count(n, 'row')})" for name, n in sensors.most_common())
+    texts = (
+        f"{sensor_text(name)} ({count(n, 'row')})"
+        for name, n in sensors.most_common(_SENSORS_SHOWN)
+    )
+    return some(texts, _SENSORS_SHOWN, len(sensors))
 
 
 class Tally:
@@ -44,7 +49,9 @@ class Tally:
         self._moved: Counter[object] = Counter()
         self._stuck: Counter[object] = Counter()
 
-    def add(self, run: Run, verdicts: Verdicts, names: RowNames) -> None:
+    def add(
+        self, run: Run, verdicts: Verdicts, names: RowNames, contexts: Sequence[object] | None
+    ) -> None:
         self.rows += len(run)
         self._scored += int(run.scored.sum())
         self._learned += int(run.learned.sum())
@@ -55,6 +62,8 @@ class Tally:
             self._stuck.update(sensors)
         for i in sorted(run.explanations)[: _ALARMS_SHOWN - len(self._first_alarms)]:
             row, top = names.label(names.start + i), run.explanations[i]
+            if contexts is not None:
+                row += f" of {context_label(self._model, contexts[i])}"
             self._first_alarms.append(f"alarm at {row}: z = {run.z[i]:.3g}; {_largest(top)}")
 
     def add_reset(self, row: str) -> None:
@@ -84,8 +93,11 @@ class Tally:
             text += f"; {old[Status.SEEN]:,} are the forgotten start of a long input{alarmed}"
         return text
 
-    def lines(self, model_path: str, *, told: bool) -> Iterator[str]:
-        """With `told`, the events that are over have been printed already."""
+    def lines(self, model_path: str, *, told: bool, saving: bool) -> Iterator[str]:
+        """The verdict, what is open and what to do come first.
+
+        With `told`, the events that are over have been printed already.
+        """
         new, settings, events = self._new, self._model.settings, self._events
         alarms, chance = int(new[Status.ALARM]), settings["alpha"] * self._scored
         rows = count(self.rows, "trace") if "summarize" in self._model.metadata else None
@@ -94,25 +106,35 @@ class Tally:
             f"{rows}: {count(alarms, 'alarm')} ({chance:,.1f} expected by chance), "
             f"{self._learned:,} learned, {new[Status.OK]:,} ok"
         )
-        found = [*events.open_lines(), *(() if told else events.ended_lines())]
-        if not found and not events.found:
-            found = first(self._first_alarms, _ALARMS_SHOWN, alarms)
-        yield from (f"  {line}" for line in found)
+        if self._model.events:
+            yield from (f"  {line}" for line in events.open_lines())
+            yield (
+                "Rows are not ok while an event is open. Check those sensors; to accept their new "
+                f"level{'' if saving else ', monitor with --save and then'}: "
+                + self._reset_command(model_path)
+            )
+        elif not events.found:
+            yield from (f"  {line}" for line in first(self._first_alarms, _ALARMS_SHOWN, alarms))
+            if alarms > 5 + 5 * chance and not settings["auto"]:
+                yield "A model fitted with --auto follows the line, and alarms once a change."
+        yield from (f"warning: {as_flags(text)}" for text in self._warnings(saving))
+        if not told and (ended := list(events.ended_lines())):
+            yield "Events that are over:"
+            yield from (f"  {line}" for line in ended)
         if self._resets:
             where = some(self._first_resets, _RESETS_SHOWN, self._resets)
             yield f"{count(self._resets, 'reset')} after maintenance, before {where}"
-        yield from (f"warning: {as_flags(text)}" for text in self._warnings())
-        if self._model.events:
-            yield (
-                "Rows are not ok while an event is open. To accept a new level: "
-                f"hdspc reset {model_path} --sensor NAME"
-                + " --context VALUE"
-                * isinstance(self._model, Fleet)
-            )
-        elif alarms > 5 + 5 * chance and not settings["auto"] and not events.found:
-            yield "A model fitted with --auto follows the line, and tells a lasting change once."
 
-    def _warnings(self) -> Iterator[str]:
+    def _reset_command(self, model_path: str) -> str:
+        """For the first event that is open."""
+        event = self._model.events[0]
+        command = f"hdspc reset {model_path} --event {event.number + 1}"
+        if (context := event.context) is None:
+            return command
+        cells = [context] if isinstance(context, str) else context
+        return f"{command} --context={quoted(','.join(cells))}"
+
+    def _warnings(self, saving: bool) -> Iterator[str]:
         new, model = self._new, self._model
         if self.seen:
             yield f"{self.about_seen()}. --again takes them as new"
@@ -129,7 +151,7 @@ class Tally:
             yield f"sensors that repeat one value, which is not learned: {_by_rows(self._stuck)}"
         if self._moved:
             yield f"sensors that were set aside as constant have moved: {_by_rows(self._moved)}"
-        yield from model.warnings
+        yield from first(model.warnings, _CONTEXTS_SHOWN)
         if isinstance(model, Fleet) and starting:
             waiting = (
                 f"{context_label(model, context)} is starting: {state.reason}"
@@ -137,3 +159,5 @@ class Tally:
                 if state.status == "starting"
             )
             yield from first(waiting, _CONTEXTS_SHOWN)
+        if starting and not saving and not self._resets:
+            yield "without --save, the next run learns the levels anew from its own first rows"
