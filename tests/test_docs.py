@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import gzip
 import os
 import re
 import shlex
@@ -45,7 +46,10 @@ def each(pages):
 
 
 @each(page for page in PAGES if any(examples(page)))
-def test_examples_run(page, tmp_path):
+def test_examples_run(page, tmp_path, request):
+    if page.name == "tutorial.md":  # in place of its download
+        packed = request.getfixturevalue("data_dir") / "secom" / "secom.data.gz"
+        (tmp_path / "secom.data").write_bytes(gzip.decompress(packed.read_bytes()))
     java = shutil.which("java") or os.environ.get("JAVA_HOME")
     if page.name == "spark.md" and not (find_spec("pyspark") and java):
         pytest.skip("needs the spark extra and Java")

@@ -1,17 +1,13 @@
-"""Reports as headless Chromium lays them out. It opens one local file and resolves no host."""
+"""Reports as headless Chromium lays them out."""
 
 import html
 import json
-import os
 import re
-import shutil
-import subprocess
 import tempfile
-from pathlib import Path
 
 import pytest
 
-NOBODY = 65534
+from browser import CHROMIUM, visit
 
 # A report has no script and allows none, so a page around it does the measuring.
 MEASURE = """
@@ -41,38 +37,15 @@ onload = () => {
 
 def lay_out(frames):
     """Measurements of each (page, width)."""
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if browser is None:
+    if CHROMIUM is None:
         pytest.skip("Chromium is not installed, so the report's layout is not checked")
+    iframes = "".join(
+        f'<iframe width="{width}" height="700" srcdoc="{html.escape(page)}"></iframe>'
+        for page, width in frames
+    )
     with tempfile.TemporaryDirectory() as folder:
-        iframes = "".join(
-            f'<iframe width="{width}" height="700" srcdoc="{html.escape(page)}"></iframe>'
-            for page, width in frames
-        )
-        file = Path(folder, "frames.html")
-        file.write_text(f'<meta charset="utf-8"><script>{MEASURE}</script>{iframes}', "utf-8")
-        user = {}
-        if os.name == "posix" and os.geteuid() == 0:  # Chromium's sandbox needs an ordinary user
-            user = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
-            for path in (folder, file):
-                os.chown(path, NOBODY, NOBODY)
-        flags = [
-            "--headless",
-            "--disable-gpu",
-            "--disable-background-networking",
-            "--host-resolver-rules=MAP * ~NOTFOUND",
-            f"--user-data-dir={folder}/profile",
-            "--dump-dom",
-        ]
-        done = subprocess.run(
-            [browser, *flags, file.as_uri()],
-            capture_output=True,
-            encoding="utf-8",
-            timeout=180,
-            cwd=folder,
-            env={"PATH": os.environ["PATH"], "HOME": folder},
-            **user,
-        )
+        around = f'<meta charset="utf-8"><script>{MEASURE}</script>{iframes}'
+        done = visit(around, folder, "--dump-dom")
     if done.returncode and re.search("No usable sandbox|Failed to move to new name", done.stderr):
         pytest.skip("this system does not let Chromium start its sandbox")
     body = re.search(r"<body>(\[.*\])</body>", done.stdout, re.DOTALL)

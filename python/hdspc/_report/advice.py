@@ -81,6 +81,10 @@ def _for_the_model(record: Record) -> Iterator[Html]:
             )
         )
     if record.is_fleet:
+        histories = (log.chart.phase1 for log in record.logs.values())
+        if n := sum(not all(check.passed for check in phase1.checks) for phase1 in histories):
+            where = link("charts", count(n, "context"))
+            yield join(["In ", where, " the history failed a check. Each has its cure there."])
         return
     for check in model.phase1.checks:
         if not check.passed:

@@ -119,13 +119,16 @@ def _panel(heading: Html, caption: str, picture: Html, left: str, right: str) ->
 
 
 def _trace_panel(trace: Comparison) -> Html:
-    others = f"over {count(len(trace.good), 'good wafer')}"
+    others = f"grey: {count(len(trace.good), 'good wafer')}"
     if not trace.all_ok:
-        others = f"over {len(trace.good):,} in the usual range"
+        others = f"grey: {count(len(trace.good), 'wafer')} in the usual range"
     elif not trace.good:
-        others = "with no good wafer to compare"
+        others = "no good wafer to compare"
     heading = join(["Trace of ", own(sensor(trace.sensor, 60))])
-    caption = f"{brief(trace.label)} {others}; {visible(trace.segment, 40)} shaded"
+    own_line = tag(
+        "div", "red: ", own(brief(trace.label)), f"; shaded: {visible(trace.segment, 40)}"
+    )
+    caption = join([own_line, tag("div", others)])
     length = max(line.time[-1] for line in (trace.wafer, *trace.good))
     return _panel(heading, caption, sketch.trace(trace), "time 0", number(length))
 

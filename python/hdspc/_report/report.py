@@ -101,7 +101,9 @@ class Report:
 
     def _own_ids(self, rows: Any, n: int) -> Sequence[object]:
         if (summarizer := self._record.summarizer) is not None and hasattr(rows, "first_rows"):
-            cells = ([f"{by} {cell}" for cell in rows.ids[by]] for by in summarizer.by)
+            contexts = self._model.by if self._record.is_fleet else ()
+            own = [by for by in summarizer.by if by not in contexts] or summarizer.by
+            cells = ([f"{by} {cell}" for cell in rows.ids[by]] for by in own)
             return list(map(", ".join, zip(*cells, strict=True)))
         if hasattr(type(rows), "__hdspc_history__"):
             labels: Sequence[object] | None = rows.__hdspc_history__()[1]

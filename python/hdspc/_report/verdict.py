@@ -74,8 +74,8 @@ def _detail(record: Record, alarmed: bool) -> Html:
         detail.append(f" {record.n_ok:,} of {count(record.rows, noun)} ok.")
     if alarmed:
         expected = number(record.model.settings["alpha"] * record.total("n_scored"), ".2g")
-        what = "events" if any(log.has_events for log in record.logs.values()) else "alarms"
-        detail.append(f" Chance alone would give about {expected} {what}.")
+        what = "event" if any(log.has_events for log in record.logs.values()) else "alarm"
+        detail.append(f" Chance alone would give about {expected} {what}{'s' * (expected != '1')}.")
     if resets := record.total("n_resets"):
         detail += [" ", link("resets", count(resets, "reset")), "."]
     if record.earlier:
