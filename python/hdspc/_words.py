@@ -63,6 +63,11 @@ def as_flags(advice: str) -> str:
     return re.sub(r"((?<=\S) |)`([^`]{1,300})`", rewrite, advice)
 
 
+def _value(node: ast.expr) -> object:
+    """A name in capitals stands for a value, as in `by=COLUMN`."""
+    return node.id if isinstance(node, ast.Name) and node.id.isupper() else ast.literal_eval(node)
+
+
 def _for_a_shell(code: str) -> str | None:
     name, bracket, rest = code.partition("(")
     if bracket and (command := _COMMANDS.get(name.rpartition(".")[2])):
@@ -72,6 +77,6 @@ def _for_a_shell(code: str) -> str | None:
         call = ast.parse(f"f({keywords})", mode="eval").body
         if not isinstance(call, ast.Call) or call.args or not call.keywords:
             return None
-        return " ".join(as_flag(k.arg or "", ast.literal_eval(k.value)) for k in call.keywords)
+        return " ".join(as_flag(k.arg or "", _value(k.value)) for k in call.keywords)
     except (SyntaxError, ValueError, TypeError):
         return None

@@ -60,6 +60,7 @@ def test_auto_and_dependence_in_time_reach_the_simulation(cli):
     expected = hdspc.arl.simulate(hdspc.Chart(auto=True, starts=5), None, 12, **options)
     assert auto["arl"] == f"{expected.mean:.5g}"
     assert table(cli("arl --sensors 6 --walk 0.5 --runs 5"))[0]["formula"] == "-"
+    assert "give --history" in cli("arl --forecast", status=2).err
 
 
 def test_the_demo_finds_its_fault_and_its_files_give_the_same_alarms(cli):

@@ -77,6 +77,7 @@ def test_auto_keeps_only_what_an_old_model_had_set(cli, line):
         ('`detect=("shift", "step")`, `limit="normal"`', "--detect shift,step, --limit normal"),
         ("""Try `Fleet(by=["tool", "the side"])`""", "Try --by tool --by 'the side'"),
         ("so `detect=('shift',\n    'step')` it is", "so\n    --detect shift,step it is"),
+        ("Give `by=COLUMN`.", "Give --by COLUMN."),
         ("Call `chart.reset()`.", "Call 'hdspc reset MODEL'."),
         ("`a b` and `x=y` and `f(1)` stay", "`a b` and `x=y` and `f(1)` stay"),
     ],

@@ -192,6 +192,8 @@ def test_like_lends_how_rows_are_made(cli, fitted):
         ("--summarize --id wafer --step step --parts 3", "--parts"),
         ("--summarize --id wafer --settle -1", "settle"),
         ("--summarize --id wafer --step t --time t", "only one of"),
+        ("--summarize --id wafer --time t --reset-on T", "only one of"),
+        ("--summarize --id wafer --time t --settle 99", "leaves no samples"),
     ],
 )
 def test_bad_usage_is_named(cli, flags, message):

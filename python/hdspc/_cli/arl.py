@@ -114,7 +114,12 @@ def run(args: argparse.Namespace) -> int:
         chart, baseline = Chart(**settings), f"fitted on {count(args.history, 'row')}"
         options |= {"covariance": covariance, "history": args.history}
     else:
-        chart = Chart.from_parameters(np.zeros(p), covariance, **settings)
+        try:
+            chart = Chart.from_parameters(np.zeros(p), covariance, **settings)
+        except InputError as error:
+            raise InputError(str(error).replace("use fit", "give --history M")) from None
+        if settings["auto"]:
+            say("note: without --history, --auto has nothing to learn the course in time from")
         baseline = "known parameters"
     options["contamination"] = args.contamination
     sizes = args.shift or [0.0]

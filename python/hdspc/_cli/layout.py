@@ -84,6 +84,12 @@ class Layout:
             raise InputError(f"--{stray[0]} describes the samples of traces; add --summarize")
         if layout.step is not None and layout.parts is not None:
             raise InputError("--parts is for traces without a --step; give one of them")
+        roles = [name.casefold() for name in layout.columns]
+        if twice := [name for name in layout.columns if roles.count(name.casefold()) > 1]:
+            raise InputError(
+                f"{twice[0]!r} is given twice; a column may be only one of --by, --step, --time "
+                "and --reset-on"
+            )
         return layout
 
     def check(self, args: argparse.Namespace) -> None:

@@ -112,22 +112,15 @@ def _maintenance(args: argparse.Namespace, model: Model) -> Maintenance | None:
 
 def _request(args: argparse.Namespace, session: "Session") -> dict[str, Any]:
     """The arguments of a reader: the model's sensors, those that a table may lack, and options."""
-    model, summarizer = session.model, session.summarizer
-    carry = Layout.of(model).overruled(args).columns
-    sensors: Iterable[object] = model.columns
-    optional = set(model.columns).difference(model.sensors)
-    if summarizer is not None:
-        carry += summarizer.by
-        sensors = summarizer.sensors
-        optional = set(summarizer.sensors)
-        optional -= {summarizer.source(str(column))[0] for column in model.sensors}
-    if not model.sensors:  # a fleet in which every context is still starting
-        optional = set()
-    options = reading.read_options(args, model.metadata, carry=carry, samples=bool(summarizer))
+    from hdspc._tables.needs import Needs
+
+    model, needs = session.model, Needs.of(session.model)
+    carry = dict.fromkeys([*Layout.of(model).overruled(args).columns, *needs.texts])
+    options = reading.read_options(args, model.metadata, carry=carry, samples=needs.samples)
     ignored = options.ignored_before + counters.recall(model.metadata)
     return {
-        "sensors": list(map(str, sensors)),
-        "optional": list(map(str, optional)),
+        "sensors": needs.sensors,
+        "optional": needs.optional,
         "options": replace(options, ignored_before=ignored),
     }
 

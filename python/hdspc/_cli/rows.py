@@ -86,7 +86,11 @@ def summarize_history(
         )
     left_out = [] if settings["forecast"] is False else counters.find(table, by, contexts)
     samples = {name: column for name, column in table.to_dict().items() if name not in left_out}
-    return summarizer, summarizer.fit(samples), left_out
+    history = summarizer.fit(samples)
+    of_sensors = [summarizer.source(name)[0] is not None for name in history.sensors]
+    if layout.settle and np.isnan(history.values[:, of_sensors]).all():
+        raise InputError(f"--settle {layout.settle:g} leaves no samples; it is in units of --time")
+    return summarizer, history, left_out
 
 
 class Wafers:
