@@ -48,7 +48,7 @@ class Event:
     detectors
         Those that alarmed for it.
     cause
-        "single wafer", "unusual wafer" (it is too early to tell), "step", "drift", "slow drift",
+        "single wafer", "few wafers", "unusual wafer" (it is too early to tell), "step", "drift", "slow drift",
         "more noise", "stuck", "frozen feed", "gone blank" or "out of range".
     shifts, changes
         Each sensor's mean change, in its own standard deviations and in its own units. NaN where

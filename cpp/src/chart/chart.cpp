@@ -5,6 +5,7 @@
 #include <set>
 
 #include "file/model_file.hpp"
+#include "model/open_events.hpp"
 #include "model/pass.hpp"
 #include "phase1/fit.hpp"
 #include "support/row_reader.hpp"

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "hdspc/chart.hpp"
-#include "model/event_tracker.hpp"
+#include "model/open_events.hpp"
 #include "support/distributions.hpp"
 
 namespace hdspc {

@@ -35,7 +35,7 @@ struct Row {
   Distance distance{};  // of `whitened` from the baseline
 
   Holds holds{};
-  std::span<const size_t> out_of_range{};  // watched sensors; see Pass::check_watches
+  std::span<const double> excursions{};  // of each watched sensor beyond its range, or NaN
   std::span<const size_t> stuck{};         // the sensors that repeat a value beyond chance,
   const double* repeats = nullptr;         // how often each had done so before this row,
   double row_repeats = 0;                  // and for how many rows the whole row has
@@ -62,6 +62,11 @@ struct Outcome {
   const double* learned;  // the values that the baseline is about to learn, or null
 };
 
+/// What a sensor that is set aside read in the history.
+struct Range {
+  double low, high;
+};
+
 /// The usable rows of the history, in order and in chart order.
 struct History {
   const Matrix& readings;  // empty unless some detector `reads_history`
@@ -71,6 +76,7 @@ struct History {
   const Baseline& baseline;
   size_t n_transformed;      // sensors [0, n_transformed) hold normal scores
   const Forecast* forecast;  // or null
+  std::span<const Range> watched;
   Workers& workers;
 };
 

@@ -26,9 +26,11 @@ double rarity(double z) {
 
 }  // namespace
 
-RankMap fit_tail(const std::vector<double>& scores, double dependence) {
-  const auto beyond_chance = [&](double effect, double error) {
-    return std::lerp(hdspc::beyond_chance(effect, error), effect + knob("CAUT", 0.5) * error, dependence);
+RankMap fit_tail(const std::vector<double>& scores, double dependence, double margin) {
+  // Independent rows keep their exact limits unless the history is clearly against them. Dependent
+  // ones have none to keep, so the history is believed, with a margin.
+  const auto excess = [&](double effect, double error) {
+    return std::lerp(std::max(beyond_chance(effect, error), 0.0), effect + knob("CAUT", 0.5) * error, dependence);
   };
   std::vector<double> z;
   for (const double score : scores) {
@@ -40,10 +42,9 @@ RankMap fit_tail(const std::vector<double>& scores, double dependence) {
   // First the bulk: a line through the median and the 90% quantile.
   const double middle = median(z), high = quantile(z, 0.9), kHigh = normal_score(0.1);
   const double worth = std::max(2 * run_length(z, middle) - 2.4, 1.6);  // pi / 2 if independent
-  const double shift = std::max(beyond_chance(middle, std::sqrt(worth / n)), 0.0);
-  const double excess =
-      beyond_chance(high - shift - kHigh, 1.7 * std::sqrt(run_length(z, high) / n));
-  const double scale = 1 + std::max(excess, 0.0) / kHigh;
+  const double shift = excess(middle, std::sqrt(worth / n));
+  const double high_error = 1.7 * std::sqrt(run_length(z, high) / n);
+  const double scale = 1 + std::max(excess(high - shift - kHigh, high_error), 0.0) / kHigh;
   for (double& score : z) score = (score - shift) / scale;
 
   // Then the tail: the rarity of the highest scores, past the least of them, is exponential.
@@ -57,9 +58,9 @@ RankMap fit_tail(const std::vector<double>& scores, double dependence) {
   const double most = 4 * std::max(median(beyond), 0.7) / 0.7;
   double mean = 0;
   for (const double value : beyond) mean += std::min(value, most) / beyond.size();
-  const double start = due + std::max(beyond_chance(rarity(level) - due, error), 0.0);
-  const double stretch = 1 + std::max(beyond_chance(mean - 1, error), 0.0);
-  if (shift == 0 && scale == 1 && start == due && stretch == 1) return {};
+  const double start = due + std::max(excess(rarity(level) - due, error), 0.0);
+  const double stretch = 1 + std::max(excess(mean - 1, error), 0.0);
+  if (shift <= 0 && scale == 1 && start == due && stretch == 1 && margin == 1) return {};
 
   RankMap map{{shift - 3 * scale, shift + kHigh * scale}, {-3, kHigh}};
   for (double to = normal_score((top + 1) / n); to < 12; to += 0.5) {
@@ -70,6 +71,8 @@ RankMap fit_tail(const std::vector<double>& scores, double dependence) {
     map.from.push_back(shift + scale * from);
     map.to.push_back(to);
   }
+  map.from[0] = std::min(map.from[0], 0.0);
+  for (size_t k = 1; k < map.to.size(); ++k) map.from[k] = std::max(map.from[k], margin * map.to[k]);
   return map;
 }
 

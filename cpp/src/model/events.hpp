@@ -5,6 +5,8 @@
 // event open until it has calmed down.
 #pragma once
 
+#include <algorithm>
+
 #include "detectors/detector.hpp"
 #include "hdspc/results.hpp"
 
@@ -16,6 +18,7 @@ struct OpenEvent {
   Mask held;           // for each of its sensors
   unsigned muted = 0;  // see RowDetector::flag
 
+  bool is_over() const { return muted == 0 && std::ranges::count(held, 0) == std::ssize(held); }
   void serialize(Archive& io);
 };
 

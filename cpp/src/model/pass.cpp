@@ -62,25 +62,22 @@ void Pass::measure(const Model& model) {
   for (Judgement& judgement : judgements_) judgement.judged = false, judgement.fired = 0;
 }
 
-/// Lists the watched sensors that are outside their range by more than its width, or were when last
-/// read. Returns whether one has an impossible reading, and no event for it.
+/// Measures how far each watched sensor is outside its range. Returns whether one has an impossible
+/// reading, and no event for it.
 bool Pass::check_watches(const Model& model, std::vector<size_t>* moved) {
   bool overflow = false;
-  out_of_range_.clear();
-  size_t place = model.baseline.size();
-  for (const Watch& watch : model.watches()) {
-    const double x = columns_[watch.column], width = watch.high - watch.low;
-    const size_t j = place++;
+  const std::span<const Watch> watches = model.watches();
+  excursions_.assign(watches.size(), 0.0);
+  for (size_t k = 0; k < watches.size(); ++k) {
+    const Watch& watch = watches[k];
+    const double x = columns_[watch.column];
     if (x >= watch.low && x <= watch.high) continue;
     const bool impossible = std::abs(x) >= kWild;
-    overflow |= impossible && !row_.holds.has(j);
+    overflow |= impossible && !row_.holds.has(model.baseline.size() + k);
     if (moved && (x < watch.low || x > watch.high)) moved->push_back(watch.column);
-    if (x < watch.low - width || x > watch.high + width || impossible ||
-        (std::isnan(x) && row_.holds.has(j))) {
-      out_of_range_.push_back(j);
-    }
+    excursions_[k] = impossible ? kInfinity : x < watch.low ? watch.low - x : x - watch.high;
   }
-  row_.out_of_range = out_of_range_;
+  row_.excursions = excursions_;
   return overflow;
 }
 

@@ -48,8 +48,8 @@ class Pass {
   Row row_;
   std::vector<Array> values_;          // the input of each stage, then the output of the last
   std::vector<Judgement> judgements_;  // one a detector
-  std::vector<size_t> stuck_, out_of_range_;
-  Array masked_, learned_;
+  std::vector<size_t> stuck_;
+  Array excursions_, masked_, learned_;
   size_t present_ = 0;  // before the sensors in events were made gaps
 };
 

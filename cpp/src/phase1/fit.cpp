@@ -80,9 +80,11 @@ class Fit {
         for (size_t j = 0; j < readings_.columns; ++j) readings_[i][j] = row[design_.order[j]];
       }
     }
+    std::vector<Range> watched;
+    for (const Watch& watch : design_.watches) watched.push_back({watch.low, watch.high});
     for (const auto& detector : design_.detectors) {
       detector->fit({readings_, prepared_.rows ? prepared_ : sample_.y, sample_, kept_, model_.baseline, design_.n_transformed(),
-                     design_.forecast, workers_});
+                     design_.forecast, watched, workers_});
     }
   }
 
@@ -179,11 +181,12 @@ class Fit {
   void fit_tails(std::vector<double>& z) {
     const Replay replay = replay_stretches(model_, staged(), z, workers_);
     const double dependence = design_.forecast ? design_.forecast->share_followed() : 0;
+    const double margin = design_.forecast ? design_.forecast->margin() : 1;
     for (size_t d = 0; d < design_.detectors.size(); ++d) {
       RowDetector& detector = *design_.detectors[d];
       for (size_t k = 0; k < detector.statistics() && !detector.is_rule(); ++k) {
         if (detector.keeps_limit(k)) continue;
-        detector.maps[k] = fit_tail(replay[d][k], dependence);
+        detector.maps[k] = fit_tail(replay[d][k], dependence, detector.remembers() ? margin : 1);
         if (knob("SHOW", 0) && !detector.maps[k].from.empty())
           printf("%s%zu:%.1f ", detector.name().data(), k, detector.maps[k].inverse(3.3)),
               fflush(stdout);

@@ -184,6 +184,8 @@ double Forecast::share_followed() const {
   return static_cast<double>(followed) / courses_.size();
 }
 
+double Forecast::margin() const { return 1 + knob("MARG", 0.75) * share_followed(); }
+
 void Forecast::select(const std::vector<size_t>& sensors) {
   std::vector<Course> chosen;
   for (const size_t j : sensors) chosen.push_back(courses_[j]);

@@ -62,6 +62,11 @@ class Forecast final : public Stage {
   double reach(size_t j) const { return reach_[j]; }
 
   double share_followed() const;
+
+  /// A forecast is only ever near the truth, and its misfit shows in averages of its errors. Their
+  /// limits are multiplied by this much at least.
+  double margin() const;
+
   const std::vector<Course>& courses() const { return courses_; }
 
  private:

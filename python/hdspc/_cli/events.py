@@ -17,7 +17,7 @@ from hdspc._words import count, some
 _KEY = "events"
 _SENSORS_SHOWN, _ENDED_SHOWN, _OPEN_SHOWN, _SINGLE_SHOWN = 5, 5, 10, 3
 _SENSORS_WIDTH = 150  # characters; the names of summaries are long
-_SINGLE = "single wafer"
+_SINGLE = ("single wafer", "few wafers")
 
 
 def _identity(event: Event) -> str:
@@ -73,7 +73,7 @@ class EventLog:
 
     def _keep(self, ended: Event, line: str) -> None:
         self._n_ended += 1
-        if ended.cause == _SINGLE:
+        if ended.cause in _SINGLE:
             self._singles += [line] * (len(self._singles) < _SINGLE_SHOWN)
         else:
             self._ended += [line] * (len(self._ended) < _ENDED_SHOWN)
@@ -101,7 +101,7 @@ class EventLog:
         when = f"from {onset}{'' if found == onset else f'; found at {found}'}; {state}"
         fleet = isinstance(self._model, Fleet)
         where = f" of {context_label(self._model, event.context)}" if fleet else ""
-        if event.cause == _SINGLE and event.end == event.onset + 1:
+        if event.cause in _SINGLE and event.end == event.onset + 1:
             when = f"at {onset}"
         return f"event {event.number + 1}{where}: {event.cause} {when}: {_sensors(event)}"
 

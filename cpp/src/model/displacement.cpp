@@ -1,0 +1,186 @@
+#include "model/displacement.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/estimates.hpp"
+
+namespace hdspc {
+namespace {
+
+using enum Events::Lane;
+
+/// No reading counts for more standard deviations than this, so that a glitch is not a change.
+constexpr double kLargestDeviation = 6;
+
+/// A sensor that is off by fewer standard deviations than this is not held, and one that comes
+/// within this many is back. Smaller changes belong to the line, and not to a sensor.
+const double kLeastOffset = knob("BORDER", 0.5);
+
+/// The log-likelihood ratio at which a sensor is back. The logarithm of the event's age is added,
+/// which keeps the chance of ever closing too early small.
+constexpr double kReturnEvidence = 2;
+
+/// By how much the history has widened the limit for one sensor, in one row or over several. Beyond
+/// three times, the limit says more about other sensors than about this one.
+double lone_widening(const Design& design, bool lasting) {
+  for (const auto& detector : design.detectors) {
+    if (detector->bit != (lasting ? kDrift : kSpike)) continue;
+    const double margin = lasting && design.forecast ? design.forecast->margin() : 1;
+    return std::clamp(detector->maps[detector->statistics() - 1].inverse(3) / 3 / margin, 1.0, knob("WIDE", 3));
+  }
+  return 1;
+}
+
+}  // namespace
+
+double Offsets::score(size_t j) const {
+  return std::abs(mean[j]) > kLeastOffset ? mean[j] * std::sqrt(readings[j]) : 0;
+}
+
+Displacement::Displacement(Model& model, const Row& row)
+    : model_(model),
+      forecast_(model.design->forecast),
+      row_(row),
+      lanes_(model.stream.events.sensors),
+      p_(model.baseline.size()),
+      now_(model.stream.recent.total - 1) {}
+
+double Displacement::deviation(size_t j, size_t rows_back) const {
+  const double x = model_.stream.recent.row(now_ - rows_back, p_)[j];
+  return std::clamp((x - model_.centre(j)) / std::sqrt(model_.variance(j)), -kWild, kWild);
+}
+
+/// How many of the last rows tell about sensor j: those since its last event.
+size_t Displacement::window(size_t j, size_t rows) const {
+  const double free = std::max(now_ + 1 - lanes_[kFreeSince][j], 1.0);
+  return static_cast<size_t>(std::min<double>(std::min(rows, model_.stream.recent.size()), free));
+}
+
+Offsets Displacement::offsets(size_t rows) const {
+  Array sum(p_, 0.0), readings(p_, 0.0), scale(p_);
+  for (size_t j = 0; j < p_; ++j) scale[j] = 1 / std::sqrt(model_.variance(j));
+  const double *centre = model_.reference().centre(), *since = lanes_[kFreeSince].data();
+  for (size_t k = 0; k < std::min(rows, model_.stream.recent.size()); ++k) {
+    const double* x = model_.stream.recent.row(now_ - k, p_);
+    const double number = k == 0 ? kInfinity : static_cast<double>(now_ - k);
+    for (size_t j = 0; j < p_; ++j) {
+      const double u = (x[j] - centre[j]) * scale[j];
+      const bool counts = u == u && number >= since[j];
+      sum[j] += counts ? std::min(std::max(u, -kLargestDeviation), kLargestDeviation) : 0;
+      readings[j] += counts ? 1 : 0;
+    }
+  }
+  const double widening = lone_widening(*model_.design, rows > 1);
+  for (size_t j = 0; j < p_; ++j) {
+    sum[j] /= std::max(readings[j], 1.0);
+    readings[j] /= 1 + readings[j] / model_.baseline.count[j];  // the baseline's mean has an error
+    readings[j] /= widening * widening;
+  }
+  return {rows, std::move(sum), std::move(readings)};
+}
+
+size_t Displacement::estimate_length(const std::vector<size_t>& sensors, const Array& signs) const {
+  Array along(Recent::kRows, 0.0);
+  for (const size_t j : sensors) {
+    for (size_t k = 0; j < p_ && k < window(j, Recent::kRows); ++k) {
+      const double u = std::clamp(deviation(j, k), -kLargestDeviation, kLargestDeviation);
+      if (u == u) along[k] += signs[j] < 0 ? -u : u;
+    }
+  }
+  size_t best = 1;
+  double sum = 0, most = 0;
+  for (size_t k = 1; k <= along.size(); ++k) {
+    sum += along[k - 1];
+    if (sum > 0 && sum * sum / k > most) most = sum * sum / k, best = k;
+  }
+  return best;
+}
+
+bool Displacement::is_usual(size_t j) const {
+  return forecast_ && forecast_->is_usual(j, row_.readings[j], model_.state_of(forecast_));
+}
+
+bool Displacement::is_beyond_reach(size_t j, double size) const {
+  return forecast_ &&
+         std::abs(model_.reading_at(j, size) - model_.reading_at(j, 0)) > forecast_->reach(j);
+}
+
+void Displacement::begin(size_t j, const Offsets& offsets, double size, bool abrupt) {
+  if (lanes_[kDisplaced][j] != 0) return;
+  const size_t rows = window(j, offsets.rows);
+  if (forecast_ && (abrupt || is_beyond_reach(j, size))) {
+    forecast_->rewind(j, rows - 1, model_.state_of(forecast_));
+    lanes_[kFrozen][j] = deviation(j) * size > 0;
+  }
+  const double usual = model_.reading_at(j, 0);
+  double change = model_.reading_at(j, size) - usual;
+  if (rows == 1 || abrupt || std::abs(size) > kLargestDeviation / 2) {  // this reading says more
+    if (row_.raw[j] == row_.raw[j]) change = row_.raw[j] - usual;
+    if (rows == 1 && deviation(j) * size > 0) size = deviation(j);
+  }
+  const double readings = std::max(offsets.readings[j], 1.0);
+  lanes_[kDisplaced][j] = size;
+  lanes_[kReturn][j] = 0;
+  lanes_[kReadings][j] = readings;
+  lanes_[kDeviation][j] = readings * size;
+  lanes_[kChange][j] = readings * std::clamp(change, -kWild, kWild);
+}
+
+/// The log-likelihood ratio of "back" against "still off" from this row's reading. A sensor that
+/// is forecast is back when it is within two standard deviations of where it might have got to.
+/// One that overshoots is not, unless that takes it among the readings of the history.
+double Displacement::return_evidence(size_t j) const {
+  const double size = lanes_[kDisplaced][j], u = deviation(j);
+  if (std::isnan(u)) return 0;
+  const double doubt = forecast_ ? forecast_->lasting_share(j, model_.state_of(forecast_)) : 0;
+  const double border = std::max({std::abs(size) / 2, 2 * std::sqrt(doubt), kLeastOffset});
+  const double along = size < 0 ? -u : u;
+  const bool overshot = along < -3 && !is_usual(j);
+  return 2 * border * (border - (overshot ? std::max(-along, border) : std::max(along, -3.0)));
+}
+
+/// The row after a single wafer tells about all its sensors together.
+void Displacement::end_single_wafers() {
+  for (const OpenEvent& open : model_.stream.events.open) {
+    if (open.event.onset + 1 != now_) continue;
+    double evidence = 0, least = 0;
+    for (const size_t j : open.event.sensors) {
+      if (lanes_[kDisplaced][j] == 0) continue;
+      evidence += return_evidence(j);
+      least = std::min(least, return_evidence(j));
+    }
+    if (evidence <= 2 * kReturnEvidence || least < -4 * kReturnEvidence) continue;
+    for (const size_t j : open.event.sensors) {
+      if (lanes_[kRows][j] == 1) lanes_[kDisplaced][j] = lanes_[kFrozen][j] = 0;
+    }
+  }
+}
+
+void Displacement::follow() {
+  end_single_wafers();
+  for (size_t j = 0; j < p_; ++j) {
+    double& size = lanes_[kDisplaced][j];
+    if (size == 0 || std::isnan(row_.prepared[j])) continue;
+    const double u = deviation(j);
+    lanes_[kReturn][j] = std::max(lanes_[kReturn][j] + return_evidence(j), 0.0);
+    if (lanes_[kReturn][j] > kReturnEvidence + std::log1p(lanes_[kRows][j])) {
+      size = lanes_[kFrozen][j] = 0;
+      continue;
+    }
+    const double n = ++lanes_[kReadings][j];
+    lanes_[kDeviation][j] += u;
+    lanes_[kChange][j] += std::clamp(row_.raw[j] - model_.reading_at(j, 0), -kWild, kWild);
+    const double pull = std::clamp(u - size, -kLargestDeviation, kLargestDeviation);
+    const double next = size + pull / std::min(n, 2.0 * kYoungRows);
+    const bool overshot = u * size < 0 && std::abs(u) > 3 && !is_usual(j);
+    size = overshot ? u : next * size > 0 ? next : size;
+    lanes_[kFrozen][j] = is_beyond_reach(j, size);
+  }
+}
+
+void Displacement::settle(size_t j) {
+  if (j < p_ && is_usual(j)) forecast_->loosen(j, model_.state_of(forecast_));
+}
+
+}  // namespace hdspc
