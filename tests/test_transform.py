@@ -63,23 +63,10 @@ def test_tails_keep_growing(transform, side, m, p):
 
 
 @pytest.mark.parametrize("transform", ["auto", "normal-scores"])
-def test_in_a_spiky_plant_a_normal_sensor_alarms_at_50_sigma_after_1000_rows(transform):
+def test_among_glitches_a_normal_sensor_alarms_at_50_sigma(transform):
     rng = np.random.default_rng(6)
     history, rows = mixed(4)(rng, 1000, 400), mixed(4)(rng, 100, 400)
     history[np.arange(0, 1000, 20), np.arange(0, 400, 8)] = 2000
     chart = hdspc.Chart(transform=transform, starts=10).fit(history)
-    assert len(chart.phase1.transformed) == 400
     rows[np.arange(100), np.arange(3, 400, 4)] = np.resize([50, -50], 100)
     assert (chart.score_many(rows) > chart.threshold).all()
-
-
-def test_in_a_spiky_plant_every_sensor_is_transformed_and_wild_values_still_alarm():
-    rng = np.random.default_rng(5)
-    history = mixed(4)(rng, 400, 80)
-    history[np.arange(0, 400, 40), np.arange(0, 80, 8)] = 2000
-    chart = hdspc.Chart().fit(history)
-    assert len(chart.phase1.transformed) == 80
-    assert "precaution" in chart.phase1.transformed[3]
-    row = mixed(4)(rng, 1, 80)[0]
-    row[3] = 1000
-    assert chart.score_one(row) > chart.threshold

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <tuple>
 
 #include "support/row_reader.hpp"
 #include "support/select.hpp"
@@ -35,6 +36,7 @@ Screened screen_column(std::span<double> values, size_t rows) {
   Screened column;
   if (2 * values.size() < rows || values.size() < kLeastReadings) {
     column.treatment = Treatment::mostly_missing;
+    std::tie(column.low, column.high) = plausible_range(values);
     return column;
   }
   const auto [low, high] = range_of(values);
@@ -45,7 +47,7 @@ Screened screen_column(std::span<double> values, size_t rows) {
     return column;
   }
   column.profile = Profile::of(values);
-  if (column.profile.floor == kTiedFloor &&
+  if (column.profile.is_coarse() &&
       5 * static_cast<size_t>(std::ranges::count(values, column.profile.centre)) >
           4 * values.size()) {
     column.treatment = Treatment::nearly_constant;
@@ -57,6 +59,19 @@ Screened screen_column(std::span<double> values, size_t rows) {
 
 bool is_constant(double low, double high) {
   return high - low <= 1e-15 * std::max(std::abs(low), std::abs(high));
+}
+
+// Of n normal readings, a new one lies k widths beyond their range about once in k^(n - 1).
+std::pair<double, double> plausible_range(std::span<double> values) {
+  constexpr double kOnceIn = 1000;
+  const size_t n = values.size(), glitches = n / 50;
+  if (n < 2) return {-kWild, kWild};
+  std::ranges::sort(values);
+  double low = values[glitches], high = values[n - 1 - glitches];
+  if (is_constant(low, high)) low = values.front(), high = values.back();
+  if (is_constant(low, high) && n < kLeastReadings) return {-kWild, kWild};
+  const double reach = (high - low) * std::pow(kOnceIn, 1.0 / (n - 1));
+  return {std::max(low - reach, -kWild), std::min(high + reach, kWild)};
 }
 
 Profile Profile::of(std::span<double> values) {
@@ -81,10 +96,13 @@ Profile Profile::of(std::span<double> values) {
   for (const double x : values) {
     if (x != common) gaps.push_back(std::abs(x - common));
   }
-  profile.scale = gaps.empty() ? 1 : select(std::span(gaps), (gaps.size() - 1) / 2);
-  profile.floor = kTiedFloor;
+  profile.set_step(gaps.empty() ? 1 : select(std::span(gaps), (gaps.size() - 1) / 2));
   return profile;
 }
+
+void Profile::set_step(double step) { scale = step, floor = kTiedFloor; }
+
+bool Profile::is_coarse() const { return floor == kTiedFloor; }
 
 std::vector<Screened> screen(const Rows& history, const std::vector<size_t>& rows,
                              Workers& workers) {

@@ -7,9 +7,11 @@
 
 namespace hdspc {
 
-/// Whether the rejected rows are so few that they may be the process's own tail, and not an event.
+/// Up to one row in so many may be the process's own tail, and not an event.
+inline constexpr size_t kFewOneIn = 20;
+
 inline bool few_rejected(const Mask& kept) {
-  return 20 * (kept.size() - where(kept).size()) <= kept.size();
+  return kFewOneIn * (kept.size() - where(kept).size()) <= kept.size();
 }
 
 struct RankMap {

@@ -4,22 +4,25 @@
 #include <cmath>
 
 #include "limits/empirical.hpp"
-#include "phase1/plan.hpp"
+#include "preprocessing/transform.hpp"
 #include "support/distributions.hpp"
 
 namespace hdspc {
 namespace {
 
-/// The mean of the top 3% of the scores over its normal value, less an allowance for chance.
+/// The limit is matched to the highest score in so many.
+constexpr size_t kOneIn = 50;
+
+/// The mean of the highest scores over its normal value, less an allowance for chance.
 double tail_ratio(const std::vector<double>& scores, const Mask& kept) {
   const bool few = few_rejected(kept);
   std::vector<double> z;
   for (size_t i = 0; i < scores.size(); ++i) {
-    if ((kept[i] || few) && scores[i] < 7) z.push_back(scores[i]);
+    if ((kept[i] || few) && scores[i] < RankMap::kOutlierScore) z.push_back(scores[i]);
   }
   if (z.empty()) return 1;
   std::ranges::sort(z, std::greater{});
-  const size_t top = divide_up(3 * z.size(), 100);
+  const size_t top = divide_up(z.size(), kOneIn);
   double seen = 0, expected = 0;
   for (size_t k = 0; k < top; ++k) {
     seen += z[k];
@@ -30,8 +33,7 @@ double tail_ratio(const std::vector<double>& scores, const Mask& kept) {
 
 }  // namespace
 
-Calibration calibrate(const Sample& sample, const Baseline& baseline, const Mask& kept,
-                      const std::vector<Distance>& distances) {
+Calibration match_moments(const Sample& sample, const Baseline& baseline, const Mask& kept) {
   const Matrix& held_out = sample.held_out;
   const size_t count = held_out.columns;
   if (count == 0) return {};
@@ -61,23 +63,28 @@ Calibration calibrate(const Sample& sample, const Baseline& baseline, const Mask
   const double model_variance = Limit(model).cumulants()[1];
   const double variance = squares / terms - sum / terms * (sum / terms);
   calibration.spread = 1 + count * (variance - model_variance / model.spectrum.t2) / model_variance;
-  calibration.spread = std::max(calibration.spread, 0.5);
+  calibration.spread = std::max(calibration.spread, 0.25);
   calibration.skew = std::pow(calibration.spread, 2);
-
-  // Normal scores do not make the sensors jointly normal: their extremes tend to come together.
-  // So the limit widens until the largest held-out scores are what normal ones would be, give or
-  // take their standard error. Where most sensors are normal, that would only chase noise.
-  if (!is_many(count, baseline.size())) return calibration;
-  for (int round = 0; round < 4; ++round) {
-    const double ratio = tail_ratio(
-        held_out_scores(distances, kept,
-                        distance_model(baseline, LimitKind::calibrated, 0.5, calibration)),
-        kept);
-    if (ratio <= 1) break;
-    calibration.spread *= ratio;
-    calibration.skew *= std::pow(ratio, 4);
-  }
   return calibration;
+}
+
+Calibration widen_tail(const Calibration& plain, const Baseline& baseline, const Mask& kept,
+                       const std::vector<Distance>& distances, double share) {
+  const auto widened = [&](double factor) {
+    Calibration calibration = plain;
+    calibration.spread *= factor;
+    calibration.skew *= std::pow(factor, 4);
+    return calibration;
+  };
+  double factor = 1;
+  for (int round = 0; share > 0 && round < 4; ++round) {
+    const DistanceModel model =
+        distance_model(baseline, LimitKind::calibrated, 0.5, widened(factor));
+    const double ratio = tail_ratio(held_out_scores(distances, kept, model), kept);
+    if (ratio <= 1) break;
+    factor *= ratio;
+  }
+  return widened(std::pow(factor, share));
 }
 
 }  // namespace hdspc

@@ -1,76 +1,118 @@
 #include "phase1/core_rows.hpp"
 
+#include <algorithm>
 #include <optional>
+#include <utility>
 
 #include "phase1/calibrate.hpp"
+#include "phase1/normality.hpp"
 #include "phase1/plan.hpp"
+#include "phase1/relations.hpp"
+#include "phase1/separation.hpp"
 
 namespace hdspc {
 namespace {
 
-/// A row that its own transform would score above this, had it been held out, is not learned from.
-constexpr double kLargestKeptScore = 10;
-
-/// Ranks hide how far out a reading is. So the rows are judged once more under the transforms
-/// themselves, which are learned again if that changes the kept set.
-void learn_transforms(CoreRows& core, const Sample& raw, const std::vector<Tail>& tails,
-                      const Options& options, Workers& workers) {
-  Mask& kept = core.choice.kept;
-  core.transform = std::make_shared<Transform>(tails);
-  core.transform->fit(core.sample = raw, kept, workers);
-  if (!options.robust) return;
-  const Baseline baseline = core.sample.provisional(kept, LimitKind::calibrated, workers);
+/// The rows that pass under the transforms that were learned from the kept ones.
+Mask passing_rows(const CoreRows& core, double alpha, Workers& workers) {
+  const Mask& kept = core.choice.kept;
+  const Baseline baseline = sketch(core.sample, kept, workers);
   const auto distances = core.sample.held_out_distances(baseline, kept, workers);
-  const Calibration calibration = calibrate(core.sample, baseline, kept, distances);
+  const Calibration calibration = widen_tail(match_moments(core.sample, baseline, kept), baseline,
+                                             kept, distances, core.odd_share);
   const std::vector<double> z = held_out_scores(
-      distances, kept, distance_model(baseline, LimitKind::calibrated, options.alpha, calibration));
-  const double level = trimming_level(options.alpha, kept.size());
-  const bool slow_tails = tails[0] == Tail::flat || tails[0] == Tail::walled;
-  const double largest = slow_tails ? kInfinity : kLargestKeptScore;
-  Mask next(kept.size());
-  for (size_t i = 0; i < kept.size(); ++i) next[i] = z[i] <= (kept[i] ? largest : level);
-  if (next == kept || where(next).size() < where(core.choice.subset).size()) return;
-  kept = std::move(next);
-  core.transform->fit(core.sample = raw, kept, workers);
+      distances, kept, distance_model(baseline, LimitKind::calibrated, alpha, calibration));
+  return accept(z, trimming_level(alpha, kept.size()), fewest_kept(kept.size()));
 }
 
-/// Returns nothing if a sensor had to be set aside, after which everything is chosen again.
-std::optional<CoreRows> try_core_rows(Intake& intake, const Options& options, Workers& workers) {
-  intake.choose_rows();
-  std::vector<size_t> columns = chart_order(intake.treatments);
-  Sample raw = intake.sample(columns);
-  TransformPlan plan{std::vector(columns.size(), Treatment::plain), {}};
-  if (options.transform != TransformKind::none) plan = plan_transforms(raw, options, workers);
+class CoreFinder {
+ public:
+  CoreFinder(Intake& intake, const Options& options, Workers& workers)
+      : intake_(intake),
+        options_(options),
+        workers_(workers),
+        charted_(chart_order(intake.treatments)),
+        raw_(intake.sample(charted_)),
+        treatments_(intake.treatments),
+        ordinary_(raw_.y.rows, 1) {}
 
-  std::vector<Treatment> treatments = intake.treatments;
-  std::vector<Tail> tails;
-  for (size_t k = 0; k < columns.size(); ++k) {
-    treatments[columns[k]] = plan.treatments[k];
-    if (plan.treatments[k] != Treatment::plain) tails.push_back(plan.tail(k));
+  /// Returns nothing if a sensor had to be set aside, after which everything is chosen again.
+  std::optional<CoreRows> run() {
+    const bool plain = options_.transform == TransformKind::none ||
+                       (options_.transform == TransformKind::automatic &&
+                        all_look_normal(raw_, ordinary_, options_.decorrelate, workers_));
+    if (!plain) choose_with_transforms();
+    if (plain || Procedure::of(options_.limit).one_step_phase1) {
+      core_.choice = RowChoice::of(plain ? raw_ : core_.sample, options_, workers_);
+    }
+    const Mask& kept = core_.choice.kept;
+    if (intake_.drop_undetermined(raw_, charted_, kept)) return {};
+    for (size_t i = 0; i < kept.size(); ++i) ordinary_[i] &= kept[i];
+    core_.groups = find_groups(raw_, ordinary_, workers_);
+    for (Group& group : core_.groups) {
+      for (size_t& j : group.sensors) j = charted_[j];
+    }
+    if (plain) core_.sample = std::move(raw_);
+    intake_.treatments = std::move(treatments_);
+    return std::move(core_);
   }
-  CoreRows core{{}, std::move(plan.choice), nullptr};
-  if (tails.empty()) {
-    core.sample = std::move(raw);
-  } else {
-    columns = chart_order(treatments);
-    raw = intake.sample(columns);
-    learn_transforms(core, raw, tails, options, workers);
+
+ private:
+  /// Learns the transforms without the rows that stand apart, judges every row under them, and
+  /// learns them once more. Further rounds would let a group creep in through its nearest rows.
+  void choose_with_transforms() {
+    const std::vector<SortedReadings> columns = sort_columns(raw_, workers_);
+    Separation separation = separate_rows(raw_, columns, options_, workers_);
+    core_.choice = std::move(separation.choice);
+    ordinary_ = std::move(separation.ordinary);
+    Mask& kept = core_.choice.kept;
+    Mask straight(charted_.size(), 0);
+    learn_transforms(columns, straight);
+    if (core_.transform) {
+      if (options_.decorrelate && options_.transform == TransformKind::automatic) {
+        straight = better_left_straight(raw_, core_.sample, places_, core_.transform->curves(),
+                                        kept, workers_);
+      }
+      const Mask before = options_.robust
+                              ? std::exchange(kept, passing_rows(core_, options_.alpha, workers_))
+                              : kept;
+      if (kept != before || !where(straight).empty()) learn_transforms(columns, straight);
+    }
+    if (core_.odd_share == 0 && options_.robust)
+      core_.choice.reweight(core_.sample, options_, workers_);
   }
-  if (Procedure::of(options.limit).one_step_phase1 || options.transform == TransformKind::none) {
-    core.choice = RowChoice::of(core.sample, options, workers);
+
+  void learn_transforms(const std::vector<SortedReadings>& columns, const Mask& straight) {
+    const Mask& kept = core_.choice.kept;
+    TransformPlan plan = plan_transforms(columns, kept, straight, options_, workers_);
+    for (size_t k = 0; k < charted_.size(); ++k) treatments_[charted_[k]] = plan.treatments[k];
+    places_ = chart_order(plan.treatments);
+    core_.sample = intake_.sample(chart_order(treatments_));
+    core_.odd_share =
+        static_cast<double>(plan.recipes.size() + where(straight).size()) / charted_.size();
+    core_.transform = nullptr;
+    if (plan.recipes.empty()) return;
+    core_.transform = std::make_shared<Transform>(std::move(plan.recipes));
+    core_.transform->fit(core_.sample, kept, workers_);
   }
-  if (intake.drop_undetermined(tails.empty() ? core.sample : raw, columns, core.choice.kept)) {
-    return {};
-  }
-  intake.treatments = std::move(treatments);
-  return core;
-}
+
+  Intake& intake_;
+  const Options& options_;
+  Workers& workers_;
+  std::vector<size_t> charted_;  // the history's column for each of `raw_`
+  Sample raw_;
+  std::vector<Treatment> treatments_;  // one for each of the history's columns
+  std::vector<size_t> places_;         // the column of `raw_` for each of the core's sample
+  Mask ordinary_;                      // see Separation
+  CoreRows core_;
+};
 
 }  // namespace
 
 CoreRows find_core_rows(Intake& intake, const Options& options, Workers& workers) {
   while (true) {
-    if (auto core = try_core_rows(intake, options, workers)) return std::move(*core);
+    intake.choose_rows();
+    if (auto core = CoreFinder(intake, options, workers).run()) return std::move(*core);
   }
 }
 

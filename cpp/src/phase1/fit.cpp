@@ -47,6 +47,7 @@ class Fit {
     model_.complete();
     record(procedure_.one_step_phase1 ? score_in_sample() : calibrate_and_score());
     explain_limit(design_);
+    report_groups(core_.groups, kept_, design_.choices);
   }
 
  private:
@@ -143,8 +144,10 @@ class Fit {
   std::vector<double> calibrate_and_score() {
     const Baseline& baseline = model_.baseline;
     const auto distances = sample_.held_out_distances(baseline, kept_, workers_);
-    if (sample_.held_out.columns > 0) {
-      design_.calibration = calibrate(sample_, baseline, kept_, distances);
+    if (core_.odd_share > 0) {
+      Calibration& calibration = design_.calibration;
+      if (sample_.held_out.columns > 0) calibration = match_moments(sample_, baseline, kept_);
+      calibration = widen_tail(calibration, baseline, kept_, distances, core_.odd_share);
       model_.complete();
     }
     std::vector<double> z = held_out_scores(distances, kept_, model_.limits.row.model());

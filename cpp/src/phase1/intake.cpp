@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <set>
+#include <tuple>
 
 #include "support/row_reader.hpp"
 
@@ -109,19 +110,21 @@ bool Intake::drop_undetermined(const Sample& sample, const std::vector<size_t>& 
   const std::vector<size_t> good = where(kept);
   require_distinct_rows(sample.y, good);
   bool dropped = false;
+  std::vector<double> readings;
   for (size_t k = 0; k < columns.size(); ++k) {
-    size_t readings = 0;
+    readings.clear();
     double low = kInfinity, high = -kInfinity;
-    const auto determined = [&] { return readings >= kLeastReadings && !is_constant(low, high); };
+    const auto enough = [&] { return readings.size() >= kLeastReadings; };
+    const auto determined = [&] { return enough() && !is_constant(low, high); };
     for (size_t at = 0; at < good.size() && !determined(); ++at) {
       const double x = sample.y[good[at]][k];
-      if (!std::isnan(x)) ++readings, low = std::min(low, x), high = std::max(high, x);
+      if (!std::isnan(x)) readings.push_back(x), low = std::min(low, x), high = std::max(high, x);
     }
     if (determined()) continue;
     const size_t j = columns[k];
-    treatments[j] = readings < kLeastReadings ? Treatment::mostly_missing : Treatment::constant;
-    screened_[j].low = low;
-    screened_[j].high = high;
+    treatments[j] = enough() ? Treatment::constant : Treatment::mostly_missing;
+    std::tie(screened_[j].low, screened_[j].high) =
+        enough() ? std::pair(low, high) : plausible_range(readings);
     dropped = true;
   }
   return dropped;
@@ -136,11 +139,9 @@ std::vector<Watch> Intake::watches() const {
   };
   std::vector<Watch> all;
   for (size_t j = 0; j < treatments.size(); ++j) {
-    if (treatments[j] == Treatment::mostly_missing) {
-      all.push_back({j, -kWild, kWild});
-    } else if (!is_charted(treatments[j])) {
-      all.push_back({j, slack(screened_[j].low, -1), slack(screened_[j].high, 1)});
-    }
+    if (is_charted(treatments[j])) continue;
+    const double low = slack(screened_[j].low, -1), high = slack(screened_[j].high, 1);
+    all.push_back({j, std::max(low, -kWild), std::min(high, kWild)});
   }
   return all;
 }

@@ -11,6 +11,12 @@ class Intake {
   /// Screens the sensors. Throws if too little is left.
   Intake(const Rows& history, const Options& options, const Labels& labels, Workers& workers);
 
+  /// Says that a column comes from a gauge with this step, though its values may no longer tie.
+  void set_step(size_t column, double step) {
+    Profile& profile = screened_[column].profile;
+    if (step > profile.scale) profile.set_step(step);
+  }
+
   /// Finds the rows that can be used with the sensors now charted.
   void choose_rows();
 

@@ -37,14 +37,18 @@ double kurtosis_score(double kurtosis, double n) {
   return (1 - 2 / (9 * a) - std::cbrt((1 - 2 / a) / base)) / std::sqrt(2 / (9 * a));
 }
 
-struct Shape {
+struct ShapeTest {
   Treatment kind = Treatment::plain;  // if it is not normal
   double p_value = 1;
-  double p_heavy = 1;  // against heavy tails alone
 };
 
-Shape judge(double skewness, double kurtosis, double n, Harmless harmless) {
-  if (n < 8 || !std::isfinite(kurtosis)) return {};
+ShapeTest judge(const ShapeSums& sums, Harmless harmless) {
+  const double n = sums.n, mean = sums.powers[0] / n, mm = mean * mean;
+  const double r2 = sums.powers[1] / n, r3 = sums.powers[2] / n, r4 = sums.powers[3] / n;
+  const double variance = r2 - mm;
+  const double skewness = (r3 - 3 * mean * r2 + 2 * mm * mean) / (variance * std::sqrt(variance));
+  const double kurtosis = (r4 - 4 * mean * r3 + 6 * mm * r2 - 3 * mm * mm) / (variance * variance);
+  if (n < 8 || !std::isfinite(kurtosis) || !std::isfinite(skewness)) return {};
   const double z_kurtosis = n < 20 ? 0 : kurtosis_score(kurtosis, n);
   const double by_skew =
       std::abs(skewness) > harmless.skewness ? std::abs(skewness_score(skewness, n)) : 0;
@@ -55,73 +59,57 @@ Shape judge(double skewness, double kurtosis, double n, Harmless harmless) {
   const Treatment kind = by_skew > by_kurtosis ? Treatment::skewed
                          : z_kurtosis > 0      ? Treatment::heavy_tailed
                                                : Treatment::light_tailed;
-  return {kind, std::min(1.0, 4 * normal_tail(std::max(by_skew, by_kurtosis))),
-          n < 20 ? 1 : normal_tail(z_kurtosis)};
+  return {kind, std::min(1.0, 4 * normal_tail(std::max(by_skew, by_kurtosis)))};
+}
+
+std::vector<ShapeSums> shape_sums(const Sample& sample, const Mask& kept, Workers& workers) {
+  constexpr double kLargest = 1e30;  // so that fourth powers stay finite
+  const std::vector<size_t> rows = where(kept);
+  std::vector<ShapeSums> sums(sample.y.columns);
+  workers.slices(sums.size(), 128, [&](size_t first, size_t last) {
+    const size_t width = last - first;
+    Array centre(width), gain(width), u(width);
+    Matrix total(5, width);
+    std::ranges::fill(total.values, 0);
+    for (size_t k = 0; k < width; ++k) {
+      centre[k] = sample.profiles[first + k].centre;
+      gain[k] = 1 / sample.profiles[first + k].scale;
+    }
+    for (const size_t i : rows) {
+      const double* x = sample.y[i] + first;
+      kernels().standardize(x, centre.data(), gain.data(), width, u.data());
+      for (size_t k = 0; k < width; ++k) total[0][k] += x[k] == x[k] ? 1 : 0;
+      for (size_t k = 0; k < width; ++k)
+        u[k] = u[k] > kLargest ? kLargest : u[k] < -kLargest ? -kLargest : u[k];
+      double* __restrict s1 = total[1], * __restrict s2 = total[2], * __restrict s3 = total[3], * __restrict s4 = total[4];
+      for (size_t k = 0; k < width; ++k) {
+        const double square = u[k] * u[k];
+        s1[k] += u[k], s2[k] += square, s3[k] += square * u[k], s4[k] += square * square;
+      }
+    }
+    for (size_t k = 0; k < width; ++k) {
+      sums[first + k] = {total[0][k], {total[1][k], total[2][k], total[3][k], total[4][k]}};
+    }
+  });
+  return sums;
 }
 
 }  // namespace
 
-std::vector<Treatment> judge_shapes(const Sample& sample, const Mask& marked, bool lenient,
-                                    Workers& workers) {
-  const size_t p = sample.y.columns;
-  const std::vector<size_t> rows = where(marked);
-  const Baseline moments = sample.moments(marked, false, workers);
-  const Array scale = moments.inverse_roots();
-  std::vector<Shape> shapes(p);
-  workers.slices(p, 128, [&](size_t first, size_t last) {
-    const size_t width = last - first;
-    Array u(width), third(width, 0.0), fourth(width, 0.0);
-    for (const size_t i : rows) {
-      kernels().standardize(sample.y[i] + first, &moments.mean[first], &scale[first], width,
-                            u.data());
-      for (size_t k = 0; k < width; ++k) {
-        third[k] += u[k] * u[k] * u[k];
-        fourth[k] += u[k] * u[k] * (u[k] * u[k]);
-      }
-    }
-    for (size_t k = 0; k < width; ++k) {
-      const double n = moments.count[first + k];
-      if (fourth[k] > 0)
-        shapes[first + k] =
-            judge(third[k] * std::sqrt(n), fourth[k] * n, n, lenient ? kLenient : kStrict);
-    }
-  });
-
+std::vector<Treatment> judge_shapes(const std::vector<ShapeSums>& sums, bool lenient) {
+  std::vector<ShapeTest> tests;
   std::vector<double> p_values;
-  for (const Shape& shape : shapes) p_values.push_back(shape.p_value);
-  std::vector<Treatment> verdicts(p, Treatment::plain);
-  double heavy = 0;
-  for (const size_t j : discoveries(p_values, kDiscoveryRate)) {
-    verdicts[j] = shapes[j].kind;
-    heavy += shapes[j].kind != Treatment::light_tailed;
+  for (const ShapeSums& own : sums) {
+    p_values.push_back(tests.emplace_back(judge(own, lenient ? kLenient : kStrict)).p_value);
   }
-
-  // A short history hides the tails of some heavy-tailed sensors, and each one that is missed adds
-  // false alarms. Where many were found, weaker evidence is enough for the others.
-  const double doubt = std::min(0.65, 1.5 * heavy / p * std::pow(100.0 / rows.size(), 3));
-  if (heavy < 2) return verdicts;
-  for (size_t j = 0; j < p; ++j) {
-    if (verdicts[j] == Treatment::plain && shapes[j].p_heavy < doubt) {
-      verdicts[j] = Treatment::precaution;
-    }
-  }
-  return verdicts;
+  std::vector<Treatment> treatments(sums.size(), Treatment::plain);
+  for (const size_t j : discoveries(p_values, kDiscoveryRate)) treatments[j] = tests[j].kind;
+  return treatments;
 }
 
-bool is_spiky(const Sample& sample, const Mask& marked) {
-  const size_t p = sample.y.columns;
-  const std::vector<size_t> rows = where(marked);
-  Array furthest(p, 0.0);
-  for (const size_t i : rows) {
-    for (size_t j = 0; j < p; ++j) {
-      furthest[j] = std::max(furthest[j], std::abs(sample.y[i][j] - sample.profiles[j].centre));
-    }
-  }
-  // In robust scales. The extremes of t(3) grow as the cube root of the rows.
-  const double far = 20 * std::cbrt(rows.size());
-  size_t spiking = 0;
-  for (size_t j = 0; j < p; ++j) spiking += furthest[j] > far * sample.profiles[j].scale;
-  return spiking >= 3 && 50 * spiking > p;
+bool all_look_normal(const Sample& sample, const Mask& kept, bool lenient, Workers& workers) {
+  return std::ranges::all_of(judge_shapes(shape_sums(sample, kept, workers), lenient),
+                             [](Treatment treatment) { return treatment == Treatment::plain; });
 }
 
 }  // namespace hdspc

@@ -1,18 +1,30 @@
 // Which sensors are too far from normal to be charted as they are.
 #pragma once
 
+#include <array>
+
 #include "baseline/sample.hpp"
 
 namespace hdspc {
 
-/// Judges each column on the marked rows, by its skewness and kurtosis: the moments that decide how
-/// its term of the distance behaves. A transform bends the straight relations that
-/// whitening relies on, so `lenient` lets all but gross departures pass.
-std::vector<Treatment> judge_shapes(const Sample& sample, const Mask& rows, bool lenient,
-                                    Workers& workers);
+/// The count of a sensor's readings and the sums of their first four powers, in the units of its
+/// Profile.
+struct ShapeSums {
+  double n = 0;
+  std::array<double, 4> powers{};
 
-/// Whether sensors here often throw a reading far beyond even a lognormal or t(3) tail. In such a
-/// plant any sensor may, however normal its history looks.
-bool is_spiky(const Sample& sample, const Mask& rows);
+  void add(double u) {
+    ++n;
+    powers = {powers[0] + u, powers[1] + u * u, powers[2] + u * u * u, powers[3] + u * u * (u * u)};
+  }
+};
+
+/// Judges each sensor by its skewness and kurtosis: the moments that decide how its term of the
+/// distance behaves. A transform bends the straight relations that whitening relies on, so
+/// `lenient` lets all but large departures pass.
+std::vector<Treatment> judge_shapes(const std::vector<ShapeSums>& sums, bool lenient);
+
+/// Whether every column passes on the kept rows.
+bool all_look_normal(const Sample& sample, const Mask& kept, bool lenient, Workers& workers);
 
 }  // namespace hdspc

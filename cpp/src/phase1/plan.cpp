@@ -1,96 +1,73 @@
 #include "phase1/plan.hpp"
 
-#include <algorithm>
-#include <cmath>
-
-#include "phase1/normality.hpp"
+#include "phase1/stretch.hpp"
 #include "support/distributions.hpp"
-#include "support/row_reader.hpp"
 
 namespace hdspc {
 namespace {
 
-/// Robust scales past which a reading is a fault code, whatever the sensor's tails.
-constexpr double kAbsurd = 1e6;
+/// A curve follows a long tail until a good row goes further, in any sensor, with a chance of this
+/// share of alpha a side. From there on the score is in proportion to the distance.
+constexpr double kBeyondReach = 0.05;
 
-/// The sample with some columns replaced by the normal scores of their ranks. These are bounded,
-/// so a long tail makes no outliers, while a row that is off in many sensors still stands out.
-Sample ranked(const Sample& sample, const std::vector<Treatment>& treatments, Workers& workers) {
-  Sample out = sample;
-  const std::vector<size_t> all = where(Mask(sample.y.rows, 1));
-  std::vector<double> complete;  // the scores of a column without gaps or ties
-  for (const size_t i : all) complete.push_back(-normal_score((i + 1.0) / (all.size() + 1)));
-  workers.slices(treatments.size(), 16, [&](size_t first, size_t last) {
-    const Matrix columns = read_columns(view(sample.y), first, last);
+struct KeptSums {
+  std::vector<ShapeSums> whole, trimmed;  // with and without each sensor's furthest reading
+};
+
+KeptSums sum_kept(const std::vector<SortedReadings>& columns, const Mask& kept, Workers& workers) {
+  KeptSums sums{std::vector<ShapeSums>(columns.size()), std::vector<ShapeSums>(columns.size())};
+  workers.slices(columns.size(), 16, [&](size_t first, size_t last) {
+    std::vector<float> space;
     for (size_t j = first; j < last; ++j) {
-      if (treatments[j] == Treatment::plain) continue;
-      const Profile& raw = sample.profiles[j];
-      const std::vector<Reading> readings = sorted_readings(columns[j - first], all);
-      const size_t n = readings.size();
-      for (size_t a = 0, b = 0; a < n; a = b) {
-        while (b < n && readings[b].value == readings[a].value) ++b;
-        double score = complete[(a + b) * all.size() / (2 * n)];
-        if (std::abs(readings[a].value - raw.centre) > kAbsurd * raw.scale) score *= kAbsurd;
-        for (size_t k = a; k < b; ++k) out.y[readings[k].row][j] = score;
-      }
+      const auto values = columns[j].only([&](size_t i) { return kept[i]; }, space);
+      if (values.empty()) continue;
+      const double middle = values[values.size() / 2];
+      const bool top = values.back() - middle > middle - values.front();
+      ShapeSums own;
+      for (const float u : values.subspan(!top, values.size() - 1)) own.add(u);
+      sums.trimmed[j] = own;
+      own.add(top ? values.back() : values.front());
+      sums.whole[j] = own;
     }
   });
-  out.profile(treatments.size(), workers);
-  return out;
-}
-
-size_t count_transformed(const std::vector<Treatment>& treatments) {
-  return treatments.size() - std::ranges::count(treatments, Treatment::plain);
+  return sums;
 }
 
 }  // namespace
 
-TransformPlan plan_transforms(const Sample& sample, const Options& given, Workers& workers) {
-  const size_t p = sample.y.columns;
-  Options options = given;
-  options.limit = LimitKind::calibrated;
-  const auto judge = [&](const Mask& rows) {
-    return judge_shapes(sample, rows, options.decorrelate, workers);
-  };
-  const auto many = [&](const std::vector<Treatment>& some) {
-    return is_many(count_transformed(some), p);
-  };
-  if (options.transform == TransformKind::normal_scores) {
-    const std::vector<Treatment> all(p, Treatment::requested);
-    TransformPlan plan{all, RowChoice::of(ranked(sample, all, workers), options, workers)};
-    const std::vector<Treatment> shapes = judge(plan.choice.kept);
-    if (many(shapes) && is_spiky(sample, plan.choice.kept)) plan.spiky_shapes = shapes;
-    return plan;
+TransformPlan plan_transforms(const std::vector<SortedReadings>& columns, const Mask& kept,
+                              const Mask& straight, const Options& options, Workers& workers) {
+  const size_t p = columns.size();
+  const KeptSums sums = sum_kept(columns, kept, workers);
+  TransformPlan plan{judge_shapes(sums.whole, options.decorrelate), {}};
+
+  // One glitch does not give a normal sensor the tails of the others.
+  const std::vector<Treatment> bodies = judge_shapes(sums.trimmed, options.decorrelate);
+  Mask looks_normal(p);
+  std::vector<size_t> normal, odd;
+  for (size_t j = 0; j < p; ++j) {
+    looks_normal[j] = plan.treatments[j] == Treatment::plain || bodies[j] == Treatment::plain;
+    if (!straight[j]) (looks_normal[j] ? normal : odd).push_back(j);
   }
+  const Stretch of_normal = pooled_stretch(normal, columns, sums.whole, kept, workers);
+  const Stretch of_odd = pooled_stretch(odd, columns, {}, kept, workers);
 
-  // Most often the sensors are normal once a few outliers are gone, and that is the end of it.
-  const RowChoice first = RowChoice::of(sample, options, workers);
-  TransformPlan plan{judge(first.kept), first};
-  const bool harsh = 4 * where(first.kept).size() < 3 * sample.y.rows;
-  if (count_transformed(plan.treatments) == 0 && !harsh) return plan;
-
-  // Otherwise that review may have taken tails for outliers. Where few sensors are odd, a stray
-  // value in another is still an outlier; where many are, it is more likely one more long tail.
-  if (options.robust) {
-    if (harsh || many(plan.treatments)) {
-      const std::vector<Treatment> on_all_rows = judge(Mask(sample.y.rows, 1));
-      for (size_t j = 0; j < p; ++j)
-        plan.treatments[j] = std::max(plan.treatments[j], on_all_rows[j]);
+  const double reach = normal_score(kBeyondReach * options.alpha / p);
+  for (size_t j = 0; j < p; ++j) {
+    Treatment& treatment = plan.treatments[j];
+    Recipe recipe{&columns[j], Recipe::Body::fitted, looks_normal[j] ? of_normal : of_odd, reach};
+    if (straight[j]) {
+      treatment = Treatment::plain;
+    } else if (options.transform == TransformKind::normal_scores) {
+      treatment = Treatment::requested;
+      recipe.body = Recipe::Body::ranks;
+    } else if (treatment == Treatment::plain && of_normal.rate > 0) {
+      treatment = Treatment::precaution;
+      recipe.body = Recipe::Body::straight;
     }
-    plan.choice = RowChoice::of(ranked(sample, plan.treatments, workers), options, workers);
-    plan.treatments = judge(plan.choice.kept);
-    if (count_transformed(plan.treatments) == 0) return {plan.treatments, first};
-  }
-  if (many(plan.treatments) && is_spiky(sample, plan.choice.kept)) {
-    plan.spiky_shapes = plan.treatments;
-    std::ranges::replace(plan.treatments, Treatment::plain, Treatment::precaution);
+    if (treatment != Treatment::plain) plan.recipes.push_back(recipe);
   }
   return plan;
-}
-
-Tail TransformPlan::tail(size_t j) const {
-  if (!spiky_shapes.empty()) return spiky_shapes[j] == Treatment::plain ? Tail::walled : Tail::flat;
-  return treatments[j] == Treatment::light_tailed ? Tail::straight : Tail::bent;
 }
 
 }  // namespace hdspc

@@ -1,23 +1,18 @@
-// Which sensors to transform.
+// Deciding which sensors to transform, and how.
 #pragma once
 
-#include "phase1/reweight.hpp"
-#include "preprocessing/transform.hpp"
+#include "preprocessing/shape.hpp"
 
 namespace hdspc {
 
 struct TransformPlan {
-  std::vector<Treatment> treatments;      // one a column
-  RowChoice choice;                       // the rows to learn from
-  std::vector<Treatment> spiky_shapes{};  // what the tests found, if the plant `is_spiky`
-
-  Tail tail(size_t j) const;
+  std::vector<Treatment> treatments;  // one a column
+  std::vector<Recipe> recipes;        // of those that are not plain
 };
 
-/// Decides which sensors to transform, and from which rows, so that neither outliers nor skewed
-/// sensors are taken for the other.
-TransformPlan plan_transforms(const Sample& sample, const Options& options, Workers& workers);
-
-inline bool is_many(size_t transformed, size_t p) { return 4 * transformed > p; }
+/// Judges the sensors on the kept rows. Those marked `straight` stay plain whatever their shape.
+/// The recipes point into `columns`.
+TransformPlan plan_transforms(const std::vector<SortedReadings>& columns, const Mask& kept,
+                              const Mask& straight, const Options& options, Workers& workers);
 
 }  // namespace hdspc

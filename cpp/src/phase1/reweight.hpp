@@ -12,7 +12,28 @@ struct RowChoice {
 
   /// With `options.robust` off, every row is kept.
   static RowChoice of(const Sample& sample, const Options& options, Workers& workers);
+
+  /// Chooses the kept rows again from the subset, under the calibrated procedure.
+  void reweight(const Sample& sample, const Options& options, Workers& workers);
 };
+
+/// The most concentrated half of the rows, for the calibrated procedure.
+Mask concentrated_rows(const Sample& sample, const Options& options, Workers& workers);
+
+/// Reweights from `kept` until it is stable, and returns each row's last score. With `any_shape`
+/// the limit allows for the sensors' kurtosis, which suits bounded readings.
+std::vector<double> reweight_until_stable(const Sample& sample, Mask& kept, bool any_shape,
+                                          double alpha, Workers& workers);
+
+/// The fewest of m rows that the calibrated procedure keeps.
+size_t fewest_kept(size_t m);
+
+/// The rows at or below `level`, and never fewer than `least`.
+Mask accept(const std::vector<double>& z, double level, size_t least);
+
+/// A floored baseline whose traces come from a few hundred of its rows, which is enough to choose
+/// rows by and takes a small part of the time.
+Baseline sketch(const Sample& sample, const Mask& kept, Workers& workers);
 
 /// Each row's z under a calibrated model. The rows in `kept` have held-out distances.
 std::vector<double> held_out_scores(const std::vector<Distance>& distances, const Mask& kept,

@@ -1,83 +1,104 @@
 #include "preprocessing/transform.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
-
-#include "support/row_reader.hpp"
 
 namespace hdspc {
 namespace {
 
-/// A curve, and the mean and deviation of the scores that it gives the readings it came from.
-struct Fitted {
-  Fitted(const std::vector<double>& sorted, Tail tail, double unit)
-      : curve(Curve::learn(sorted, tail, unit)) {
-    double sum = 0, squares = 0;
-    size_t i = 0;
-    for (size_t k = 1; k + 1 < kKnots; ++k) {
-      const double width = curve.x[k] - curve.x[k - 1];
-      const double slope = width > 0 ? (curve.y[k] - curve.y[k - 1]) / width : 0;
-      for (; i < sorted.size() && sorted[i] <= curve.x[k]; ++i) {
-        const double score = curve.y[k] - slope * (curve.x[k] - sorted[i]);
-        sum += score;
-        squares += score * score;
-      }
-    }
-    mean = sum / i;
-    deviation = std::sqrt(std::max((squares - sum * mean) / (i - 1), 0.1));
+/// Scales a curve's scores so that those of the readings have mean 0 and deviation 1.
+void standardize(Curve& curve, std::span<const float> sorted) {
+  double sum = 0, squares = 0;
+  auto at = sorted.begin();
+  for (size_t k = 1; k < kKnots; ++k) {
+    const double top = curve.x[k], y = curve.y[k];
+    const double slope = (y - curve.y[k - 1]) / (top - curve.x[k - 1]);
+    const auto end = k + 1 < kKnots ? std::upper_bound(at, sorted.end(), top) : sorted.end();
+    if (at == end) continue;
+    // Four sums, so that no addition waits for the one before.
+    std::array<double, 4> first{}, second{};
+    const auto add = [&](size_t lane) {
+      const double score = y - slope * (top - *at++);
+      first[lane] += score;
+      second[lane] += score * score;
+    };
+    while (end - at >= 4) add(0), add(1), add(2), add(3);
+    while (at != end) add(0);
+    for (size_t lane = 0; lane < 4; ++lane) sum += first[lane], squares += second[lane];
   }
-  double standard(double value) const { return (curve(value) - mean) / deviation; }
+  const double n = static_cast<double>(sorted.size()), mean = sum / n;
+  const double gain = 1 / std::sqrt(std::max((squares - sum * mean) / (n - 1), 0.1));
+  for (double& y : curve.y) y = (y - mean) * gain;
+  curve.low_slope *= gain;
+  curve.high_slope *= gain;
+}
 
-  Curve curve;
-  double mean, deviation;
-};
+/// From the units of a profile to the sensor's own.
+void restore_units(Curve& curve, const Profile& profile) {
+  double below = -kInfinity;
+  for (double& x : curve.x) {
+    x = profile.centre + profile.scale * x;
+    below = x = x > below ? x : std::nextafter(below, kInfinity);
+  }
+  curve.low_slope /= profile.scale;
+  curve.high_slope /= profile.scale;
+}
 
 }  // namespace
 
-std::vector<Reading> sorted_readings(const double* column, const std::vector<size_t>& rows) {
-  std::vector<Reading> readings;
-  for (const size_t i : rows) {
-    if (!std::isnan(column[i])) readings.push_back({column[i], i});
+std::vector<std::uint8_t> assign_folds(const Mask& kept) {
+  std::vector<std::uint8_t> folds(kept.size());
+  size_t k = 0;
+  for (size_t i = 0; i < kept.size(); ++i) {
+    folds[i] = static_cast<std::uint8_t>(kept[i] ? k++ % Transform::kFolds : Transform::kFolds + 1);
   }
-  std::ranges::sort(readings, {}, &Reading::value);
-  return readings;
+  return folds;
+}
+
+std::span<const float> training_readings(const SortedReadings& readings,
+                                         const std::vector<std::uint8_t>& folds, size_t fold,
+                                         std::vector<float>& space) {
+  static constexpr float kStandIn[] = {-1, 1};
+  const auto found = readings.only(
+      [&, of = folds.data()](size_t i) { return (of[i] != fold) & (of[i] < Transform::kFolds); },
+      space);
+  return found.size() < 2 ? kStandIn : found;
 }
 
 void Transform::fit(Sample& sample, const Mask& kept, Workers& workers) {
-  const size_t m = sample.y.rows, count = tails_.size();
+  const size_t m = sample.y.rows, count = recipes_.size();
+  const std::vector<std::uint8_t> folds = assign_folds(kept);
   curves_.resize(count);
   sample.held_out = Matrix(m, count);
-  const std::vector<size_t> rows = where(kept);
-  std::vector<size_t> fold(m);
-  for (size_t k = 0; k < rows.size(); ++k) fold[rows[k]] = k % kFolds;
-
-  workers.slices(count, 16, [&](size_t first, size_t last) {
-    const Matrix columns = read_columns(view(sample.y), first, last);
-    std::vector<double> training;
+  workers.slices(count, 2 * kCurveLanes, [&](size_t first, size_t last) {
+    const size_t width = last - first;
+    std::vector<float> space;
+    std::vector<Curve> curves((kFolds + 1) * width);
     for (size_t j = first; j < last; ++j) {
-      const double* column = columns[j - first];
-      const std::vector<Reading> readings = sorted_readings(column, rows);
-      const auto fit_without = [&](size_t left_out) {
-        training.resize(readings.size());
-        size_t n = 0;
-        for (const Reading& reading : readings) {
-          training[n] = reading.value;
-          n += fold[reading.row] != left_out;
-        }
-        training.resize(n);
-        if (n < 2) training.assign(2, sample.profiles[j].centre);
-        return Fitted(training, tails_[j], sample.profiles[j].scale);
-      };
-      std::vector<Fitted> fits;
-      for (size_t k = 0; k <= kFolds; ++k) fits.push_back(fit_without(k));
-      curves_[j] = fits[kFolds].curve;
-      for (size_t i = 0; i < m; ++i) {
-        sample.held_out[i][j] = fits[kept[i] ? fold[i] : kFolds].standard(column[i]);
-        sample.y[i][j] = std::clamp(curves_[j](column[i]), -kWild / 2, kWild / 2);
+      for (size_t fold = 0; fold <= kFolds; ++fold) {
+        const auto training = training_readings(*recipes_[j].readings, folds, fold, space);
+        Curve& curve = curves[fold * width + j - first] = learn_curve(training, recipes_[j]);
+        standardize(curve, training);
+        restore_units(curve, sample.profiles[j]);
       }
+      curves_[j] = curves[kFolds * width + j - first];
+      // The scores have a known scale, and keep the sensor's ties.
+      sample.profiles[j] = {0, 1, sample.profiles[j].floor};
+    }
+    std::array<Array, kFolds + 1> tables;
+    for (size_t fold = 0; fold <= kFolds; ++fold) {
+      tables[fold] = curve_table(std::span(curves).subspan(fold * width, width));
+    }
+    for (size_t i = 0; i < m; ++i) {
+      double *x = sample.y[i] + first, *held_out = sample.held_out[i] + first;
+      std::copy_n(x, width, held_out);
+      kernels().transform(tables[std::min<size_t>(folds[i], kFolds)].data(), width, held_out);
+      kernels().transform(tables[kFolds].data(), width, x);
+      for (size_t k = 0; k < width; ++k) x[k] = std::clamp(x[k], -kWild / 2, kWild / 2);
     }
   });
-  sample.profile(count, workers);
+  recipes_.clear();
   table_ = curve_table(curves_);
 }
 

@@ -1,7 +1,7 @@
 // The stage that maps sensors [0, curves().size()) to normal scores.
 #pragma once
 
-#include "preprocessing/curve.hpp"
+#include "preprocessing/shape.hpp"
 #include "preprocessing/stage.hpp"
 
 namespace hdspc {
@@ -9,10 +9,12 @@ namespace hdspc {
 class Transform final : public Stage {
  public:
   /// The history is cut into this many folds, each scored by curves from the others.
-  static constexpr size_t kFolds = 20;
+  static constexpr size_t kFolds = 10;
 
   Transform() = default;
-  explicit Transform(std::vector<Tail> tails) : tails_(std::move(tails)) {}
+
+  /// The readings of the recipes must last until `fit` is done.
+  explicit Transform(std::vector<Recipe> recipes) : recipes_(std::move(recipes)) {}
 
   std::string_view name() const override { return "transform"; }
   void serialize(Archive& io, Version version, size_t p) override;
@@ -26,17 +28,17 @@ class Transform final : public Stage {
   Curves table() const { return {table_.data(), curves_.size()}; }
 
  private:
-  std::vector<Tail> tails_;  // for `fit` alone
+  std::vector<Recipe> recipes_;  // for `fit` alone
   std::vector<Curve> curves_;
   Array table_;  // the curves, laid out for Kernels::transform
 };
 
-struct Reading {
-  double value;
-  size_t row;
-};
+/// The fold of each kept row, and Transform::kFolds + 1 for any other. No row is in fold kFolds.
+std::vector<std::uint8_t> assign_folds(const Mask& kept);
 
-/// A column's readings in the listed rows, ascending.
-std::vector<Reading> sorted_readings(const double* column, const std::vector<size_t>& rows);
+/// A sensor's kept readings outside one fold. There are at least two, made up if need be.
+std::span<const float> training_readings(const SortedReadings& readings,
+                                         const std::vector<std::uint8_t>& folds, size_t fold,
+                                         std::vector<float>& space);
 
 }  // namespace hdspc

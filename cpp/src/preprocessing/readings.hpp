@@ -1,0 +1,57 @@
+// Each sensor's readings in ascending order, and the gaps between them.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "baseline/sample.hpp"
+
+namespace hdspc {
+
+/// One sensor's readings, ascending, in the units of its Profile.
+struct SortedReadings {
+  std::vector<float> values;
+  std::vector<std::uint32_t> rows;
+  double resolution = 0;  // the least step between two values that differ
+
+  /// The values of the rows for which `wanted(row)` holds. They lie in `space`.
+  template <class Wanted>
+  std::span<const float> only(Wanted wanted, std::vector<float>& space) const {
+    space.resize(values.size() + 1);
+    size_t n = 0;
+    for (size_t k = 0; k < values.size(); ++k) {
+      space[n] = values[k];
+      n += wanted(rows[k]);
+    }
+    return {space.data(), n};
+  }
+};
+
+/// One entry a column.
+std::vector<SortedReadings> sort_columns(const Sample& sample, Workers& workers);
+
+/// Ascending values seen from their median, on the upper side (+1) or the lower (-1).
+struct Flank {
+  std::span<const float> sorted;
+  double median;
+  int side;
+
+  /// The distance of the reading that has `beyond` others further out.
+  double operator[](size_t beyond) const {
+    return side * (sorted[side > 0 ? sorted.size() - 1 - beyond : beyond] - median);
+  }
+
+  /// The distance with this normal score. Equal readings stand at their middle rank.
+  double at(double score) const;
+
+  /// The normal score of the furthest reading, at its middle rank.
+  double edge() const;
+
+  /// How many readings lie beyond the innermost gap: a step outward too long for the tail within.
+  size_t beyond_gap(size_t most, double excesses = 3) const;
+};
+
+/// Of at least one value. Equal readings stand at their middle rank.
+double median_of(std::span<const float> sorted);
+
+}  // namespace hdspc

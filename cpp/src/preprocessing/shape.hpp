@@ -1,0 +1,55 @@
+// Learning one sensor's curve from its readings.
+#pragma once
+
+#include "preprocessing/curve.hpp"
+#include "preprocessing/readings.hpp"
+
+namespace hdspc {
+
+/// Two values, equally common, are two deviations apart. No gauge is finer than that.
+inline double least_scale(double resolution) { return resolution / 2; }
+
+/// One hump: on each side of the median, the distance with normal score z is
+/// scale * (exp(growth * z) - 1) / growth. That is exact for normal and lognormal sensors.
+struct Shape {
+  struct Side {
+    double scale = 1, growth = 0;
+    double edge = 0;  // the score of the furthest reading; a short side goes straight on from there
+
+    double distance(double score) const;
+
+    /// How much of `distance(score)` a stretch multiplies: all of it, unless the side is short.
+    double elastic(double score) const;
+  };
+
+  double median = 0;
+  std::array<Side, 2> sides;  // the lower, then the upper
+
+  /// From a few quantiles of each side, which leave out its furthest reading.
+  static Shape fit(std::span<const float> sorted, double resolution);
+
+  /// The normal one with the readings' mean and deviation.
+  static Shape straight(std::span<const float> sorted, double resolution);
+};
+
+/// What a sensor's own readings cannot tell, and all sensors together can: how much further out
+/// new readings lie than their shapes say.
+struct Stretch {
+  double from = 0;  // the normal score at which it begins
+  double rate = 0;  // a straight line from there on is multiplied by exp(rate * (score - from))
+};
+
+/// What Phase I decided for one sensor.
+struct Recipe {
+  enum class Body { straight, fitted, ranks };
+
+  const SortedReadings* readings = nullptr;
+  Body body = Body::fitted;
+  Stretch stretch;
+  double reach = 0;  // the normal score past which the curve is in proportion to the distance
+};
+
+/// The curve for these of the sensor's readings, in their units.
+Curve learn_curve(std::span<const float> sorted, const Recipe& recipe);
+
+}  // namespace hdspc
