@@ -10,7 +10,7 @@ from processes import contaminate, factor, normal
 def failed(history, **settings):
     chart = hdspc.Chart(starts=10, **settings).fit(history)
     failures = [check for check in chart.phase1.checks if not check.passed]
-    assert all("choosing.md" in check.message for check in failures)
+    assert not any(".md" in check.message for check in failures)
     assert str(chart).count("Warning") == len(failures)
     return {check.name for check in failures}
 

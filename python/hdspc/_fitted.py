@@ -32,6 +32,7 @@ class Fitted:
     def phase1(self) -> Phase1:
         measured = self.core.phase1()
         outliers = measured.z > self.threshold
+        choices = tuple(map(self._choice, self.core.choices()))
         return Phase1(
             z=measured.z,
             outliers=outliers,
@@ -40,8 +41,10 @@ class Fitted:
             ids=tuple(self.core.labels().rows),
             set_aside=dict(self.set_aside),
             transformed=dict(self.transformed),
-            checks=assumption_checks(measured, outliers, len(self.sensors), self.in_effect),
-            choices=tuple(map(self._choice, self.core.choices())),
+            checks=assumption_checks(
+                measured, outliers, len(self.sensors), self.in_effect, choices
+            ),
+            choices=choices,
         )
 
     def _choice(self, raw: _core.Choice) -> Choice:

@@ -4,9 +4,10 @@ import textwrap
 from collections.abc import Iterator, Mapping
 
 from hdspc import _core
+from hdspc._checks import GROUP_OR_TAIL, GROUPS, describe_group
 from hdspc._fitted import Fitted
 from hdspc._inputs import Sensor
-from hdspc._results import Choice
+from hdspc._results import Choice, Phase1
 from hdspc._verdicts import make_event
 from hdspc._words import count, first, listing
 
@@ -14,7 +15,7 @@ _AFTERWARDS = {
     "empirical": ", then ranked among the history's held-out rows",
     "replayed": ", then widened as far as a replay of the history called for",
 }
-_OPEN_EVENTS_SHOWN = 5
+_EVENTS_SHOWN = 5
 
 
 def _reasons(heading: str, reasons: Mapping[Sensor, str]) -> Iterator[tuple[str, str]]:
@@ -25,7 +26,7 @@ def _reasons(heading: str, reasons: Mapping[Sensor, str]) -> Iterator[tuple[str,
 
 def _limit_terms(limit: str, s: _core.Summary, p: int) -> Iterator[tuple[str, str]]:
     fourth = f", t4 = {s.trace4:.6g}" if limit == "cornish-fisher-2" else ""
-    yield "Traces", f"p = {p}, t2 = {s.trace2:.6g}, t3 = {s.trace3:.6g}{fourth}"
+    yield "Traces of R", f"p = {p}, t2 = {s.trace2:.6g}, t3 = {s.trace3:.6g}{fourth}"
     if limit in ("calibrated", "empirical", "replayed"):
         scale = s.kappa3 / (4 * s.kappa2)
         dof = s.kappa2 / (2 * scale**2)
@@ -45,17 +46,40 @@ def _choice(choice: Choice, keywords: Mapping[str, object]) -> tuple[str, str]:
     return "Found", f"{len(choice.value)} {choice.name} ({listing(choice.value)}): {choice.reason}"
 
 
+def _verdict(phase1: Phase1, warnings: list[str], open_events: int, auto: bool) -> str:
+    parts = [f"{count(open_events, 'event')} open."] if open_events else []
+    if warnings:
+        parts.append(f"{count(len(warnings), 'warning')} to read before you rely on this chart.")
+        if not auto and any("`auto=True`" in warning for warning in warnings):
+            parts.append("First fit again with `auto=True`.")
+    else:
+        parts.append("Ready: all checks passed." if phase1.checks else "Ready.")
+    return " ".join(parts)
+
+
+def _findings(fitted: Fitted, phase1: Phase1) -> Iterator[tuple[str, str]]:
+    """What a reader has to act on, or to know before trusting a quiet chart."""
+    settings = fitted.in_effect
+    events = [make_event(raw, fitted.columns.names) for raw in fitted.core.open_events()]
+    failed = [check for check in phase1.checks if not check.passed]
+    warnings = [*fitted.warnings(), *(check.message for check in failed)]
+    yield "Verdict", _verdict(phase1, warnings, len(events), settings["auto"])
+    yield from (("Open", text) for text in first((repr(e)[1:-1] for e in events), _EVENTS_SHOWN))
+    yield from (("Warning", warning) for warning in warnings)
+    for group in (choice for choice in phase1.choices if choice.name in GROUPS):
+        if not any(describe_group(group) in warning for warning in warnings):
+            yield "Unsure" if group.name == GROUP_OR_TAIL else "Group", describe_group(group)
+    sensitivity = repr(fitted.sensitivity())[1:-1]
+    if "spike" not in settings["detect"] and not settings["auto"] and len(fitted.sensors) > 1:
+        sensitivity += ". `auto=True` also tests each sensor by itself."
+    yield "Sensitivity", sensitivity
+
+
 def describe(fitted: Fitted) -> str:
     """What to act on comes first, and the terms of the limit last."""
     settings, s, phase1 = fitted.in_effect, fitted.core.summary(), fitted.phase1()
     alpha, rows = settings["alpha"], len(phase1.z)
-    events = (make_event(raw, fitted.columns.names) for raw in fitted.core.open_events())
-    lines = [("Open", text) for text in first((repr(e)[1:-1] for e in events), _OPEN_EVENTS_SHOWN)]
-    lines += [("Warning", message) for message in fitted.warnings()]
-    lines += [("Warning", check.message) for check in phase1.checks if not check.passed]
-    if rows and all(check.passed for check in phase1.checks):
-        lines.append(("Assumptions", "all checks passed"))
-    lines.append(("Sensitivity", repr(fitted.sensitivity())[1:-1]))
+    lines = list(_findings(fitted, phase1))
     lines.append(("Sensors", f"{len(fitted.sensors)} charted of {len(fitted.columns.names)}"))
     lines += _reasons("Set aside", fitted.set_aside)
     lines += _reasons("Transformed", fitted.transformed)
@@ -66,7 +90,7 @@ def describe(fitted: Fitted) -> str:
     resets = fitted.core.resets()
     reset = f"; {count(len(resets), 'reset')}, the last before row {resets[-1]}" if resets else ""
     lines.append(("Baseline", f"{baseline}; {s.monitored} rows monitored{reset}"))
-    lines += [_choice(choice, settings) for choice in phase1.choices]
+    lines += [_choice(choice, settings) for choice in phase1.choices if choice.name not in GROUPS]
     whitened = f"; decorrelated with shrinkage {s.shrinkage:.3g}" if settings["decorrelate"] else ""
     lines.append(("Detectors", ", ".join(settings["detect"]) + whitened))
     distance = f'; "shift" at M2 > {s.distance_limit:.6g}' if "shift" in settings["detect"] else ""
