@@ -123,7 +123,7 @@ def test_the_terms_of_the_limit_come_last_and_advice_is_for_a_shell(cli, line):
     line.write("history.csv", walk)
     out = cli("fit history.csv -o a --id wafer").out
     headings = re.findall(r"(?m)^  (\w+)", out)
-    assert (headings[0], headings[-1]) == ("Warning", "Distribution")
+    assert (headings[0], headings[-1]) == ("Verdict", "Distribution")
     assert "Reading" in headings
 
 
