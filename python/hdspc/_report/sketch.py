@@ -41,7 +41,7 @@ class _Canvas:
 
     def x(self, x: Floats | float) -> Floats:
         share = (np.asarray(x) - self._x[0]) / (self._x[1] - self._x[0] or 1)
-        return self._left + share * (self.width - self._left - 4)
+        return np.asarray(self._left + share * (self.width - self._left - 4))
 
     def y(self, y: Floats | float) -> Floats:
         low, high = self._y
@@ -106,7 +106,7 @@ def readings(strip: Strip, during: slice) -> Html:
     """A glitch outside the finding's rows must not flatten them, so it does not set the scale."""
     y, x = strip.readings, np.arange(len(strip.readings), dtype=np.float64)
     finite = y[np.abs(y) < _HUGE]
-    bulk = np.quantile(finite, [0.03, 0.97], method="nearest") if len(finite) else []
+    bulk = np.quantile(finite, [0.03, 0.97], method="nearest") if len(finite) else finite
     heights = np.concatenate([y[during], strip.low, strip.high, bulk])
     canvas = _Canvas((-0.5, len(y) - 0.5), heights)
     canvas.shade(during.start - 0.5, during.stop - 0.5, _SHADE)
