@@ -36,6 +36,7 @@ plugins:
             docstring_section_style: list
             docstring_options: {warn_missing_types: false}
             filters: ["!^_"]
+            group_by_category: false
             heading_level: 3
             members_order: source
             merge_init_into_class: true

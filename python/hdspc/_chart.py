@@ -74,8 +74,10 @@ class Chart:
         Whether a lasting change alarms once and then stays open, as an `Event`.
     decorrelate
         Whether to whiten rows first, for faults that break a correlation.
-    starts, seed
-        Of the robust search.
+    starts
+        How many random starts the robust search makes.
+    seed
+        Of all that is random, so that a fit can be repeated.
     threads
         For fits, batch scores and simulation; all by default. Results do not depend on it.
     refresh

@@ -217,6 +217,7 @@ class Run:
 
     @property
     def scored(self) -> Flags:
+        """False for a row that has no z. Such a row is not known to be in control."""
         return ~np.isnan(self.z)
 
     def to_frame(self, library: str = "pandas") -> Any:
@@ -276,7 +277,8 @@ class Run:
 
     def __repr__(self) -> str:
         return (
-            f"<run of {len(self)} rows: {self.alarm.sum()} alarms, {self.learned.sum()} learned, "
+            f"<run of {count(len(self), 'row')}: {count(self.alarm.sum(), 'alarm')}, "
+            f"{self.learned.sum()} learned, "
             f"{(~self.scored).sum()} unscored, {len(self.moved)} with a constant sensor that moved"
             + (f", {len(self.stuck)} with a stuck sensor" if self.stuck else "")
             + (f"; {count(len(self.events), 'event')}, {self.ok.sum()} ok" if self.events else "")
@@ -364,7 +366,9 @@ class Phase1:
     Attributes
     ----------
     z, outliers
-        For each row, its "shift" score and whether that is above the threshold.
+        For each row, its "shift" score and whether that is above the threshold. A row is scored
+        against a baseline that leaves it out, except under the paper's limits, so this differs
+        from `Chart.score_many` of the history.
     kept, subset
         The rows that made the baseline, and the concentrated half from which they were found.
     ids
@@ -389,6 +393,6 @@ class Phase1:
 
     def __repr__(self) -> str:
         return (
-            f"<Phase I of {len(self.z)} rows: {self.outliers.sum()} outliers, "
+            f"<Phase I of {len(self.z)} rows: {count(self.outliers.sum(), 'outlier')}, "
             f"{self.kept.sum()} kept, {np.isnan(self.z).sum()} unscored>"
         )

@@ -16,6 +16,7 @@ ODD = "<b>B</b>"
 def line(rng, n, chambers=("A", ODD, "C")):
     frame = pd.DataFrame(rng.normal(size=(n, len(NAMES))), columns=NAMES)
     frame["chamber"] = np.resize(chambers, n)
+    frame["set point"] = np.where(frame["chamber"] == "C", 7.0, 5.0)
     frame.loc[frame["chamber"] == "C", "flow"] += 20
     return frame
 
@@ -54,9 +55,10 @@ def test_the_overview_leads_with_the_context_that_changed(fleet, today, read):
     ]
     own = today["power"][31:60:3]
     assert f"read {own.min():.2f} to {own.max():.2f}" in page.text["events"]
-    context, sensor, _, change, _ = page.rows["differences"][0]
-    assert (context, sensor) == ("chamber C", "flow")
-    assert float(change) == pytest.approx(20, abs=0.5)
+    changes = {(row[0], row[1]): row[3] for row in page.rows["differences"]}
+    assert changes["chamber C", "set point"] == "+2"
+    assert "nan" not in page.text["differences"]
+    assert float(changes["chamber C", "flow"]) == pytest.approx(20, abs=0.5)
 
     shown = read(f'<section id="cell">{fleet._repr_html_()}</section>').rows["cell"]
     assert shown[1][:3] == [ODD, "charted", "200"]

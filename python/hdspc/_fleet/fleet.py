@@ -79,10 +79,31 @@ class Fleet:
     def fit(
         self, history: Any, *, ids: Iterable[object] | None = None, contexts: Any = None
     ) -> Self:
-        """Fit a chart to each context's rows, which are in time order, and return this fleet.
+        """Fit a chart to each context's rows.
 
         A context that cannot be fitted is left starting, and `warnings` says why. It is an error
-        only if none can be. `ids` label the rows, and `contexts` is as for `monitor`.
+        only if none can be.
+
+        Parameters
+        ----------
+        history
+            A table, oldest row first, with the `by` columns and the sensors.
+        ids
+            One label a row, for reports.
+        contexts
+            As for `monitor`.
+
+        Returns
+        -------
+        Fleet
+            This fleet.
+
+        Examples
+        --------
+        >>> flow = np.random.default_rng(1).normal(size=200) + [0, 9] * 100
+        >>> fleet = hdspc.Fleet(by="chamber").fit({"chamber": ["A", "B"] * 100, "flow": flow})
+        >>> list(fleet), fleet["B"].mean.round()
+        (['A', 'B'], array([9.]))
         """
         codes, keys = route(history, contexts, self._by)
         metadata: dict[str, str] = {}
@@ -104,7 +125,26 @@ class Fleet:
     def from_columns(
         cls, columns: Iterable[Sensor], by: str | Sequence[str], **keywords: Any
     ) -> Self:
-        """A fleet with no history, in which every context starts. `columns` are the sensors."""
+        """A fleet with no history, in which every context starts.
+
+        Parameters
+        ----------
+        columns
+            The sensors' names.
+        by, **keywords
+            Those of `Fleet`.
+
+        Returns
+        -------
+        Fleet
+            Ready to monitor.
+
+        Examples
+        --------
+        >>> fleet = hdspc.Fleet.from_columns(["flow"], by="chamber", warmup=50)
+        >>> fleet.update({"chamber": "A", "flow": 0.3}).starting
+        True
+        """
         fleet = cls(by, **keywords)
         names = sensor_names([name for name in columns if str(name) not in fleet.by])
         if not names or len(set(names)) < len(names):
@@ -179,15 +219,40 @@ class Fleet:
         -------
         Run
             In the order of the rows. Each of its events has its `context`.
+
+        Examples
+        --------
+        >>> flow = np.random.default_rng(1).normal(size=200) + [0, 9] * 100
+        >>> fleet = hdspc.Fleet(by="chamber").fit({"chamber": ["A", "B"] * 100, "flow": flow})
+        >>> fleet.monitor({"chamber": ["A", "B"], "flow": [9, 9]}).alarm
+        array([ True, False])
         """
         return self._ready.monitor(*self._read(rows, contexts), bool(diagnose))
 
     def reset(
         self, sensors: Sensor | Iterable[Sensor] | None = None, *, context: Any = None
     ) -> tuple[Event, ...]:
-        """`Chart.reset` for one context, a list of them, or by default all.
+        """`Chart.reset` for some contexts. One that is starting begins its history again.
 
-        A context that is starting begins its history again. Returns the events that this ends.
+        Parameters
+        ----------
+        sensors
+            One name or several. By default, all.
+        context
+            One, or a list of them. By default, all.
+
+        Returns
+        -------
+        tuple of Event
+            Those that this ends.
+
+        Examples
+        --------
+        >>> flow = np.random.default_rng(1).normal(size=200) + [0, 9] * 100
+        >>> fleet = hdspc.Fleet(by="chamber").fit({"chamber": ["A", "B"] * 100, "flow": flow})
+        >>> ended = fleet.reset(context="A")
+        >>> fleet.monitor({"chamber": ["A", "B"], "flow": [9, 9]}).starting
+        array([ True, False])
         """
         roster, keys = self._ready, list(self._ready.members)
         if context is not None:
@@ -204,10 +269,20 @@ class Fleet:
         return roster.reset(keys, sensors)
 
     def compare(self) -> tuple[Difference, ...]:
-        """The sensors in which a context's history differs from the others', the largest first.
+        """The sensors in which a context's history differs from the others', beyond chance.
 
-        Each has `context`, `sensor`, `shift` (in standard deviations), `change` (in its own units)
-        and `spread` (a ratio). Only those beyond chance are listed. Of two contexts, both are.
+        Returns
+        -------
+        tuple
+            The largest first. Each has `context`, `sensor`, `shift` (in standard deviations),
+            `change` (in its own units) and `spread` (a ratio). Of two contexts, both are listed.
+
+        Examples
+        --------
+        >>> flow = np.random.default_rng(1).normal(size=200) + [0, 9] * 100
+        >>> fleet = hdspc.Fleet(by="chamber").fit({"chamber": ["A", "B"] * 100, "flow": flow})
+        >>> sorted((found.context, round(found.change)) for found in fleet.compare())
+        [('A', -9), ('B', 9)]
         """
         charted = list(self._ready.charted())
         contexts = [context_of(key) for key, _, _ in charted]

@@ -45,9 +45,9 @@ def _state(log: RunLog, monitored: bool) -> Html:
     return tag("b", "ok", class_="passed") if log.n_ok == log.rows else join(["not all ok"])
 
 
-def _history(log: RunLog) -> str:
+def _history(log: RunLog, noun: str) -> str:
     phase1 = log.chart.phase1
-    text = f"{len(phase1.z):,}, {count(int(phase1.outliers.sum()), 'outlier')}"
+    text = f"{count(len(phase1.z), noun)}, {count(int(phase1.outliers.sum()), 'outlier')}"
     if unscored := int(np.isnan(phase1.z).sum()):
         text += f", {unscored:,} not scored"
     return f"{text}; failed: {', '.join(failed)}" if (failed := _failed(log)) else text
@@ -72,7 +72,7 @@ def overview(record: Record, found: list[Entry]) -> Html:
             lead = link(events.anchor(first, found), *what)
         alarms = log.findings.total if log.has_events else log.n_alarms
         counts = (f"{n:,}" for n in (log.rows + uncharted, log.n_ok, alarms))
-        rows.append([name, _state(log, record.rows > 0), *counts, lead, _history(log)])
+        rows.append([name, _state(log, record.rows > 0), *counts, lead, _history(log, record.noun)])
     what_counts = "Events" if any(log.has_events for log in record.logs.values()) else "Alarms"
     plural = f"{record.noun.capitalize()}s"
     head = ["Context", "State", plural, "Ok", what_counts, "First to look at", "History"]
@@ -88,7 +88,7 @@ def _difference(found: Any, record: Record) -> list[str]:
         own(sensor(name, 60)),
         events.size(Move(name, shift)),
         number(change, signed=True),
-        f"× {number(spread, '.2g')}",
+        "" if np.isnan(spread) else f"× {number(spread, '.2g')}",
     ]
 
 

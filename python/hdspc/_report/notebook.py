@@ -17,7 +17,7 @@ from hdspc._results import Event, Explanation, Run
 from hdspc._words import some
 
 _ROWS = 20
-_CELL = "text-align:left;vertical-align:top"  # a notebook's own style aligns cells to the right
+_CELL = "text-align:left;vertical-align:top;padding-right:1em"  # notebooks align to the right
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[str]], total: int = 0) -> Html:

@@ -122,7 +122,18 @@ class Summarizer:
         return self._fitted.sources[column]
 
     def fit(self, samples: Any) -> Summaries:
-        """Learn from a table of samples, and summarise it. Each column not named is a sensor."""
+        """Learn from the history's samples, and summarise them.
+
+        Parameters
+        ----------
+        samples
+            A table with one row a sample. Each column that has no other role is a sensor.
+
+        Returns
+        -------
+        Summaries
+            One row a wafer, for `Chart.fit` or `Fleet.fit`.
+        """
         columns_of(samples, self._recipe.roles)
         columns = columns_of(samples)
         sensors = tuple(name for name in columns if name not in self._recipe.roles)
@@ -144,7 +155,18 @@ class Summarizer:
         return summaries
 
     def apply(self, samples: Any) -> Summaries:
-        """Summarise a whole table as the history was. Columns that it did not have are ignored."""
+        """Summarise a whole table as the history was.
+
+        Parameters
+        ----------
+        samples
+            Columns that the history did not have are ignored.
+
+        Returns
+        -------
+        Summaries
+            One row a wafer, with the history's columns.
+        """
         recipe = self._fitted
         columns = columns_of(samples, (*recipe.roles, *recipe.sensors))
         coded = Coded.read(columns, recipe)
