@@ -172,3 +172,21 @@ def test_write_report_leaves_the_model_as_it_was(chart, stepped, read, tmp_path)
         with pytest.raises(error, match=cause):
             hdspc.write_report(*arguments)
     assert path.read_text("utf-8") == page
+
+
+@pytest.mark.parametrize(
+    ("index", "label"),
+    [
+        (pd.RangeIndex(500, 560), "row 31"),
+        (pd.Index(wafers(60)), "w30"),
+        (pd.RangeIndex(500, 560, name="wafer"), "wafer 530"),
+        (
+            pd.MultiIndex.from_product([["L1", "L2"], range(30)], names=["lot", "slot"]),
+            "L2, slot 0",
+        ),
+    ],
+)
+def test_a_frames_index_labels_its_rows(chart, stepped, read, index, label):
+    report = Report(chart)
+    report.monitor(stepped.set_axis(index))
+    assert f"power, from {label}." in read(report).text["verdict"]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -109,6 +110,10 @@ class Report:
             labels: Sequence[object] | None = rows.__hdspc_history__()[1]
             if labels:
                 return labels
+        if hasattr(rows, "columns") and (index := getattr(rows, "index", None)) is not None:
+            unnamed_numbers = index.name is None and index.dtype.kind in "iu"
+            if not unnamed_numbers:
+                return [_index_label(index.names, label) for label in index]
         first = self._record.rows + 1
         return [f"row {number}" for number in range(first, first + n)]
 
@@ -165,6 +170,15 @@ class Report:
             own_run = runs.part(run, places, events[key])
             record.add(key, rows, own_run, trace_of and _from(trace_of, places))
         return run
+
+
+def _index_label(names: Sequence[object], label: object) -> str:
+    """A row of a pandas index, such as "L7, slot 3"."""
+    cells = label if isinstance(label, tuple) and len(names) > 1 else (label,)
+    return ", ".join(
+        f"{name} {cell}" if name is not None and isinstance(cell, Real) else str(cell)
+        for name, cell in zip(names, cells, strict=True)
+    )
 
 
 def _places(keys: Sequence[Context] | None, n: int) -> dict[Context, list[int]]:

@@ -34,7 +34,8 @@ def write_report(
         What `monitor` takes, oldest first. For a model of summaries, give the raw samples, and the
         page draws traces too. Without rows, the page reviews the history.
     ids
-        One label a row. By default, those of `read_table` or of summaries, or else row numbers.
+        One label a row. By default, those of `read_table`, of summaries or of a pandas index, or
+        else row numbers.
     title
         The page's heading.
 
