@@ -56,6 +56,23 @@ def test_two_header_rows_with_the_id_last(read):
     assert (table.sensors, table.values.tolist()) == (JOINED, VALUES[:2])
 
 
+@pytest.mark.parametrize(
+    ("text", "header", "cause"),
+    [
+        ('wafer,T,T,P,P\n,"min,max,min,max\n' + BODY, 2, "line 2 has a quote"),
+        ("{}\n{}\n", None, "no keys"),
+    ],
+)
+def test_a_start_without_names(text, header, cause, read):
+    with pytest.raises(InputError, match=cause):
+        read(text, header=header)
+
+
+def test_an_open_quote_above_repeated_names(follow):
+    with pytest.raises(InputError, match=r"lacks|quote"):
+        follow('a,"b\nwafer,T,T,P,P\n' + BODY, JOINED)
+
+
 def test_an_empty_id_column_is_no_sensor(read):
     assert read("wafer,a\n,1.5\n,2.5\n").ids == {"wafer": ["", ""]}
 
@@ -158,6 +175,7 @@ def test_other_names_do_not(name, read):
         (["1700000300", "1700000200", "1700000100"], True),
         (["30/01/2024", "31/01/2024", "01/02/2024"], False),
         (["12/01/2024", "11/02/2024", "10/03/2024", "13/03/2024"], False),
+        (["3 \u017fep 24", "2 \u017fep 24", "1 \u017fep 24"], False),
         (["23:00", "23:30", "00:00"], False),
     ],
 )

@@ -68,7 +68,7 @@ class Shape:
             at = next((i for i, record in enumerate(head) if record.line == line), None)
             if at is None:
                 raise InputError(f"--header {line}: that {self._unit} is empty or past the end")
-            return self._grown(at)
+            return range(at, at + 1) if head[at].fault else self._grown(at)
         if line is None or "header" in options.recalled:
             for at, record in enumerate(head):
                 if names_sensors(record.cells, self._request.headings):
@@ -162,8 +162,9 @@ class Shape:
     def _may_name(self, record: Record) -> bool:
         """Whether a row can be part of a header: words, or whole numbers without an id."""
         cells = [cell.strip() for cell in _cells(record, self._numeric)]
-        is_summary = self._numeric[:1] != [0] and meaning(record.cells[0]) == "summary"
-        if record.fault or extent(record.cells) < 2 or is_summary:
+        if record.fault or extent(record.cells) < 2:
+            return False
+        if self._numeric[:1] != [0] and meaning(record.cells[0]) == "summary":
             return False
         if not self.is_data(record):
             return any(cells)

@@ -76,6 +76,8 @@ class JsonLines(Source):
         names: dict[str, str] = {}
         for key in keys + (expected if self._live else []):
             names.setdefault(fold(key), key.strip())
+        if not names:
+            raise InputError("the first JSON objects have no keys")
         limits.check_columns(len(names))
         self.names = list(names.values())
         self._columns = {key: j for j, key in enumerate(names)}

@@ -13,7 +13,7 @@ from hdspc._tables.notes import Notes, natural, show
 from hdspc._tables.source import SAMPLE_ROWS, Request, Source
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = re.compile(f"({'|'.join(_MONTHS)})[a-z]*", re.I)
+_MONTH = re.compile(f"({'|'.join(_MONTHS)})[a-z]*", re.I | re.A)
 _DATE = re.compile(r"(\d{1,4})[-/. 年]+(\d{1,2})[-/., 月]+(\d{1,4})(?![\d:])")
 _CLOCK = re.compile(r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))?\s?([ap]m)?", re.I)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.I)
