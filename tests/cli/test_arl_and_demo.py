@@ -74,4 +74,7 @@ def test_the_demo_finds_its_fault_and_its_files_give_the_same_alarms(cli):
     cli("fit history.csv -o m --auto")
     rows = cli("monitor m new.csv").rows
     assert f"{sum(row['ok'] == '1' for row in rows)} wafers ok" in out
-    assert re.findall(r"found at (\w+)", out) == [r["wafer"] for r in rows if r["alarm"] == "1"]
+    for number, wafer in re.findall(r"Event (\d+) .* found at (\w+)", out):
+        first = next(row for row in rows if number in row["event"].split(" | "))
+        assert (first["wafer"], first["alarm"]) == (wafer, "1")
+    assert "Event 1 " in out

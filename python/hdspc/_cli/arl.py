@@ -116,8 +116,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         try:
             chart = Chart.from_parameters(np.zeros(p), covariance, **settings)
-        except InputError as error:
-            raise InputError(str(error).replace("use fit", "give --history M")) from None
+        except InputError as refusal:
+            raise InputError(str(refusal).replace("use fit", "give --history M")) from None
         if settings["auto"]:
             say("note: without --history, --auto has nothing to learn the course in time from")
         baseline = "known parameters"
