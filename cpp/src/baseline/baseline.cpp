@@ -7,6 +7,7 @@
 
 #include "kernels/kernels.hpp"
 #include "support/linear_algebra.hpp"
+#include "support/per_thread.hpp"
 
 namespace hdspc {
 namespace {
@@ -140,7 +141,7 @@ bool Baseline::learn(const double* x, const Options& options, double allowance) 
     scatter.open.clear();
   }
   const bool keep = scatter.tracked && (!sampled || wants_sample());
-  thread_local Array unused;
+  thread_local auto& unused = per_thread<Array>();
   if (!keep) unused.resize(p);
   double* step = keep ? scatter.append(p) : unused.data();
   ++rows;

@@ -10,6 +10,7 @@
 #include "detectors/dependence.hpp"
 #include "detectors/statistics.hpp"
 #include "support/distributions.hpp"
+#include "support/per_thread.hpp"
 
 namespace hdspc {
 namespace {
@@ -54,7 +55,8 @@ class Drift final : public RowDetector {
                State& next) const override {
     const Baseline& b = reference.baseline;
     const size_t p = b.size();
-    thread_local Array zeros, ones;
+    thread_local auto& zeros = per_thread<Array>();
+    thread_local auto& ones = per_thread<Array>();
     zeros.resize(p, 0.0);
     ones.resize(p, 1.0);
     next.resize(kLanes + 1);

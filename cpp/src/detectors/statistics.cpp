@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "support/distributions.hpp"
+#include "support/per_thread.hpp"
 
 namespace hdspc {
 
@@ -28,7 +29,7 @@ double few_or_one_score(const Array& z) {
     size_t p = 0;
     double square, root_mean;
   };
-  thread_local Floor floor;
+  thread_local auto& floor = per_thread<Floor>();
   if (const size_t p = z.size(); floor.p != p) {
     const double tail = std::min(2.0 / p, 0.25), cut = normal_score(tail);
     const double mean = 2 * p * ((1 - cut * cut) * tail + cut * normal_density(cut));

@@ -15,6 +15,7 @@
 #include "support/distributions.hpp"
 #include "support/estimates.hpp"
 #include "support/row_reader.hpp"
+#include "support/per_thread.hpp"
 
 namespace hdspc {
 namespace {
@@ -98,7 +99,7 @@ class Step final : public RowDetector {
 
     // A sensor in an event may step again, once its window is past the first step. That is news
     // only if it goes further than it had gone, and does not end in its usual range.
-    thread_local Array free;
+    thread_local auto& free = per_thread<Array>();
     free.resize(p);
     for (size_t j = 0; j < p; ++j) {
       const double rows = row.holds.rows[j];
@@ -132,7 +133,7 @@ class Step final : public RowDetector {
   }
 
   void commit(const Row& row, const Outcome&, const Baseline&, State&, State& s) const override {
-    thread_local Array medians;
+    thread_local auto& medians = per_thread<Array>();
     medians.resize(anchor_.size());
     advance(row.readings, row.holds.rows, s, medians.data());
   }

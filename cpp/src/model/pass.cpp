@@ -3,11 +3,12 @@
 #include <cmath>
 
 #include "support/distributions.hpp"
+#include "support/per_thread.hpp"
 
 namespace hdspc {
 
 Pass& Pass::local() {
-  thread_local Pass pass;
+  thread_local auto& pass = per_thread<Pass>();
   return pass;
 }
 

@@ -5,6 +5,7 @@
 #include <tuple>
 
 #include "support/estimates.hpp"
+#include "support/per_thread.hpp"
 
 namespace hdspc {
 namespace {
@@ -104,7 +105,8 @@ double Forecast::new_lot_chance(const double* x, const State& s) const {
 void Forecast::apply(double* x, const State& s) const {
   const double *centre = s[Filter::kCentre].data(), *level = s[Filter::kLevel].data(),
                *scale = s[Filter::kScale].data();
-  thread_local Array levels, scales;
+  thread_local auto& levels = per_thread<Array>();
+  thread_local auto& scales = per_thread<Array>();
   if (!in_lots_.empty()) {
     const double chance = new_lot_chance(x, s);
     levels = s[Filter::kLevel], scales = s[Filter::kScale];
@@ -138,7 +140,7 @@ void Forecast::commit(const StageRow& row, State& s) const {
   }
   std::ranges::copy(s[Filter::kLevel], &s[Filter::kPast][turn * p]);
   s[Filter::kTurn][0] = (turn + 1) % kPastLevels;
-  thread_local Array seen;
+  thread_local auto& seen = per_thread<Array>();
   seen.assign(row.input, row.input + p);
   for (size_t j = 0; row.frozen && j < p; ++j) seen[j] = row.frozen[j] == 0 ? seen[j] : kNaN;
   kernels().forecast(

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "support/per_thread.hpp"
+
 namespace hdspc {
 namespace {
 
@@ -50,8 +52,10 @@ InverseRoot::InverseRoot(const Matrix& basis, const Array& gain, bool many_rows)
 }
 
 void InverseRoot::apply(double* rows, size_t n) const {
-  thread_local std::vector<size_t> gaps, starts;
-  thread_local Array scores, out;
+  thread_local auto& gaps = per_thread<std::vector<size_t>>();
+  thread_local auto& starts = per_thread<std::vector<size_t>>();
+  thread_local auto& scores = per_thread<Array>();
+  thread_local auto& out = per_thread<Array>();
   gaps.clear();
   starts.assign(1, 0);
   for (size_t i = 0; i < n; ++i) {
@@ -97,7 +101,7 @@ void InverseRoot::fill_from_precision(Gaps gaps, double* row) const {
   const size_t n = gaps.size();
   if (n == 0 || n == p_) return;
   const Kernels& k = kernels();
-  thread_local Array space;
+  thread_local auto& space = per_thread<Array>();
   space.resize(n * (n + 3));
   double *const value = space.data(), *const inverse_pivot = value + n;
   double *const scaled = inverse_pivot + n, *const lower = scaled + n;
