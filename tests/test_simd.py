@@ -24,7 +24,9 @@ def test_reference_and_calibration_hold_on_the_other_targets(target):
     assert python(target, "-c", "import hdspc; print(hdspc.simd_target())").stdout.split() == [
         target
     ]
-    files = [TESTS / f"test_{name}.py" for name in ("reference", "calibration", "batches")]
+    files = [
+        TESTS / f"test_{name}.py" for name in ("reference", "calibration", "batches", "search")
+    ]
     done = python(target, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", "not secom", *files)
     assert done.returncode == 0, done.stdout[-3000:]
 

@@ -76,7 +76,8 @@ Blocks Scatter::settle_sample(size_t p) {
 
 void Scatter::multiply(double factor) {
   const auto scaled = [&](Array rows) {
-    for (double& value : rows) value *= std::sqrt(factor);
+    const double root = std::sqrt(factor);
+    for (double& value : rows) value *= root;
     return rows;
   };
   for (size_t i = 0; i < matrix.rows; ++i) {

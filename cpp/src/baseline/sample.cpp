@@ -67,16 +67,10 @@ void Sample::add_traces(Baseline& b, const Mask& kept, const Options& options,
   const size_t p = y.columns;
   const std::vector<size_t> rows = where(kept);
   const Array scale = b.inverse_roots();
-  Matrix gram;
-  {
-    Matrix standard(rows.size(), p);
-    workers.slices(rows.size(), Workers::rows_per_task(p), [&](size_t first, size_t last) {
-      for (size_t i = first; i < last; ++i) {
-        kernels().standardize(y[rows[i]], b.mean.data(), scale.data(), p, standard[i]);
-      }
-    });
-    gram = smaller_gram(standard[0], standard.rows, p, workers);
-  }
+  const auto standardize = [&](size_t i, double* out) {
+    kernels().standardize(y[rows[i]], b.mean.data(), scale.data(), p, out);
+  };
+  Matrix gram = smaller_gram(standardize, rows.size(), p, workers);
   b.fill = measure_fill(y, rows, b, workers);
   b.traces = b.blank_traces();
   b.traces.r = power_sums(gram, Procedure::of(options.limit).fourth_trace, workers);

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <tuple>
 
+#include "kernels/kernels.hpp"
+#include "support/quartiles.hpp"
 #include "support/row_reader.hpp"
 #include "support/select.hpp"
 
@@ -17,19 +19,17 @@ constexpr double kQuartile = 0.6745;  // of the standard normal
 // sensor with many ties keeps a tenth of its squared scale; any other is only kept off zero.
 constexpr double kTiedFloor = 0.1, kPlainFloor = 1e-6;
 
-/// Four running ranges, so that no comparison waits for the one before.
-std::pair<double, double> range_of(std::span<const double> values) {
-  std::array<double, 4> low, high;
-  low.fill(values.back());
-  high.fill(values.back());
-  for (size_t i = 0; i < values.size(); i += 4) {
-    for (size_t k = 0; k < 4; ++k) {
-      const double x = values[std::min(i + k, values.size() - 1)];
-      low[k] = std::min(low[k], x);
-      high[k] = std::max(high[k], x);
-    }
+/// Moves the possible readings of these rows to the front.
+std::span<double> readings_of(std::span<double> column, const std::vector<size_t>& rows) {
+  const double squares = kernels().dot(column.data(), column.data(), column.size());
+  if (rows.size() == column.size() && squares < kWild) return column;
+  size_t n = 0;
+  for (const size_t i : rows) {
+    const double x = column[i];
+    column[n] = x;
+    n += std::abs(x) < kWild;
   }
-  return {std::ranges::min(low), std::ranges::max(high)};
+  return column.first(n);
 }
 
 Screened screen_column(std::span<double> values, size_t rows) {
@@ -39,9 +39,10 @@ Screened screen_column(std::span<double> values, size_t rows) {
     std::tie(column.low, column.high) = plausible_range(values);
     return column;
   }
-  const auto [low, high] = range_of(values);
-  column.low = low;
-  column.high = high;
+  double range[2];
+  kernels().extremes(values.data(), values.size(), range);
+  column.low = range[0];
+  column.high = range[1];
   if (is_constant(column.low, column.high)) {
     column.treatment = Treatment::constant;
     return column;
@@ -75,23 +76,14 @@ std::pair<double, double> plausible_range(std::span<double> values) {
 }
 
 Profile Profile::of(std::span<double> values) {
-  const size_t n = values.size(), middle = n / 2;
-  const double upper_median = select(values, middle);
-  const double q3 = select(values.subspan(middle), n - 1 - n / 4 - middle);
-  const double q1 = select(values.first(std::max<size_t>(middle, 1)), n / 4);
+  const auto [quartiles, ties] = quartiles_of(values);
+  const auto [q1, upper_median, q3] = quartiles;
   Profile profile{upper_median, std::min(q3 - upper_median, upper_median - q1) / kQuartile,
                   kPlainFloor};
   // A value that fills over a quarter of the readings is one of the quartiles.
-  size_t ties[3] = {};
-  for (const double x : values) {
-    ties[0] += x == q1;
-    ties[1] += x == upper_median;
-    ties[2] += x == q3;
-  }
-  if (4 * std::ranges::max(ties) <= n && profile.scale > 0) return profile;
+  if (4 * std::ranges::max(ties) <= values.size() && profile.scale > 0) return profile;
 
-  const double quartiles[] = {q1, upper_median, q3};
-  const double common = quartiles[std::ranges::max_element(ties) - ties];
+  const double common = quartiles[std::ranges::max_element(ties) - ties.begin()];
   std::vector<double> gaps;
   for (const double x : values) {
     if (x != common) gaps.push_back(std::abs(x - common));
@@ -112,12 +104,7 @@ std::vector<Screened> screen(const Rows& history, const std::vector<size_t>& row
     Matrix block = read_columns(history, first, last);
     for (size_t j = first; j < last; ++j) {
       double* values = block[j - first];
-      size_t n = 0;
-      for (const size_t i : rows) {
-        values[n] = values[i];
-        n += std::abs(values[i]) < kWild;
-      }
-      columns[j] = screen_column({values, n}, rows.size());
+      columns[j] = screen_column(readings_of({values, history.rows}, rows), rows.size());
     }
   });
   return columns;

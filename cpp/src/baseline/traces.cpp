@@ -12,14 +12,18 @@ namespace {
 
 constexpr size_t kStepWork = 16'000'000;     // multiplications and additions in one step of a job
 constexpr size_t kCallWork = 2'000'000'000;  // and in one call between checks for cancellation
+constexpr size_t kPanelRows = 256;
+
+size_t count_parts(size_t d, size_t depth) {
+  return d * d * depth < kStepWork / 4 ? 1 : 2 * std::clamp<size_t>(depth / d / 8, 1, 4);
+}
 
 /// Lower triangles that add up to a Gram matrix: the sum over its depth is cut for the threads.
 std::vector<Matrix> gram_parts(Between side, const double* a, size_t rows, size_t columns,
                                Workers& workers) {
   const bool by_rows = side == Between::rows;
   const size_t d = by_rows ? rows : columns, depth = by_rows ? columns : rows;
-  const size_t parts =
-      d * d * depth < kStepWork / 4 ? 1 : 2 * std::clamp<size_t>(depth / d / 8, 1, 4);
+  const size_t parts = count_parts(d, depth);
   const size_t panel = std::max<size_t>(256, kCallWork / (d * d));
   std::vector<Matrix> sums(parts);
   workers.run(parts, [&](size_t part) {
@@ -114,6 +118,30 @@ Matrix smaller_gram(const double* y, size_t rows, size_t columns, Workers& worke
   auto parts =
       gram_parts(rows < columns ? Between::rows : Between::columns, y, rows, columns, workers);
   for (size_t i = 0; i < parts[0].rows; ++i) sum_row(parts, i);
+  return std::move(parts[0]);
+}
+
+Matrix smaller_gram(const RowMaker& make, size_t rows, size_t columns, Workers& workers) {
+  if (rows < columns) {
+    Matrix y(rows, columns);
+    workers.slices(rows, Workers::rows_per_task(columns), [&](size_t first, size_t last) {
+      for (size_t i = first; i < last; ++i) make(i, y[i]);
+    });
+    return smaller_gram(y[0], rows, columns, workers);
+  }
+  std::vector<Matrix> parts(count_parts(columns, rows));
+  workers.run(parts.size(), [&](size_t part) {
+    const size_t first = rows * part / parts.size(), last = rows * (part + 1) / parts.size();
+    Matrix panel(divide_up(last - first, divide_up(last - first, kPanelRows)), columns);
+    parts[part] = Matrix(columns, columns);
+    for (size_t k = first; k < last; k += panel.rows) {
+      workers.check();
+      const size_t n = std::min(panel.rows, last - k);
+      for (size_t i = 0; i < n; ++i) make(k + i, panel[i]);
+      gram_update(Between::columns, panel[0], n, columns, columns, k > first, parts[part]);
+    }
+  });
+  for (size_t i = 0; i < columns; ++i) sum_row(parts, i);
   return std::move(parts[0]);
 }
 

@@ -41,6 +41,11 @@ struct Traces {
 /// The lower triangle of y's Gram matrix, between its rows or its columns, whichever are fewer.
 Matrix smaller_gram(const double* y, size_t rows, size_t columns, Workers& workers);
 
+/// The same for rows that make(i, out) writes. Those of a tall matrix are used while they are in
+/// cache, and never all held.
+using RowMaker = std::function<void(size_t, double*)>;
+Matrix smaller_gram(const RowMaker& make, size_t rows, size_t columns, Workers& workers);
+
 /// The traces of the second to fourth powers of a symmetric matrix, from its lower triangle; the
 /// upper is working space. Without `fourth` the last is left at 0, which saves most of the work.
 PowerSums power_sums(Matrix& gram, bool fourth, Workers& workers);

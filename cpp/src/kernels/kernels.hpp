@@ -110,6 +110,11 @@ struct Kernels {
   void (*drop_far)(const double* mean, const double* weight, std::size_t p, double far,
                    double ordinary, double* excluded, double* x);
 
+  /// out = the whole part of (x - low) * scale, kept within [0, last].
+  void (*bin)(const double* x, std::size_t n, double low, double scale, double last,
+              std::int32_t* out);
+  /// Writes the least and the greatest of n > 0 values.
+  void (*extremes)(const double* x, std::size_t n, double* out);
   double (*dot)(const double* a, const double* b, std::size_t n);
   void (*axpy)(double a, const double* x, std::size_t n, double* y);
   /// out += a b, for n rows of a. See Panels for b, which is depth x width.
@@ -124,6 +129,15 @@ struct Kernels {
   /// Adds sign[i] times row[i], and times its square, to the sums. p is padded.
   void (*move_rows)(const float* const* row, const double* sign, std::size_t n, std::size_t p,
                     double* sum, double* squares);
+  /// The same with every sign 1, summed in float32.
+  void (*add_rows_roughly)(const float* const* row, std::size_t n, std::size_t p, double* sum,
+                           double* squares);
+  /// From the sums of n rows, writes a start's scale and offset. Returns the sum of log variances.
+  double (*estimate_subset)(const double* sum, const double* squares, const double* floor, double n,
+                            std::size_t p, float* scale, float* offset);
+  /// out = (x - centre) * scale, kept within `far` of 0, and `gap` for NaN.
+  void (*narrow_row)(const double* x, const double* centre, const double* scale, std::size_t p,
+                     double far, double gap, float* out);
 
   /// Writes standard normal values; n is a multiple of 2 * kLanes.
   void (*normals)(RandomState* state, std::size_t n, float* out);

@@ -66,6 +66,34 @@ void ewma(const double* x, const double* mean, const double* weight, const doubl
   });
 }
 
+void bin(const double* x, size_t n, double low, double scale, double last, std::int32_t* out) {
+  each(n, [&](auto zero, size_t i) {
+    narrow(out + i, min(max((load(zero, x + i) - low) * scale, zero), zero + last));
+  });
+}
+
+void extremes(const double* x, size_t n, double* out) {
+  VecD low[kTile], high[kTile];
+  for (size_t k = 0; k < kTile; ++k) low[k] = high[k] = x[0] - VecD{};
+  size_t i = 0;
+  for (; i + kTile * kDoubles <= n; i += kTile * kDoubles) {
+#pragma GCC unroll 4
+    for (size_t k = 0; k < kTile; ++k) {
+      const VecD value = read<VecD>(x + i + k * kDoubles);
+      low[k] = min(value, low[k]);
+      high[k] = max(value, high[k]);
+    }
+  }
+  const VecD lows = min(min(low[0], low[1]), min(low[2], low[3]));
+  const VecD highs = max(max(high[0], high[1]), max(high[2], high[3]));
+  double least = x[0], most = x[0];
+  for (size_t k = 0; k < kDoubles; ++k) {
+    least = min(lane(lows, k), least), most = max(lane(highs, k), most);
+  }
+  for (; i < n; ++i) least = min(x[i], least), most = max(x[i], most);
+  out[0] = least, out[1] = most;
+}
+
 double dot(const double* a, const double* b, size_t n) {
   VecD part[kTile] = {};
   size_t j = 0;

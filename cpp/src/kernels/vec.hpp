@@ -56,6 +56,13 @@ double pick(double, const T* from, const size_t* places) {
 inline bool any_nan(double x) { return x != x; }
 inline double magnitude(double x) { return x < 0 ? -x : x; }
 inline double root(double x) { return std::sqrt(x); }
+inline float root(float x) { return static_cast<float>(std::sqrt(double{x})); }
+
+// narrow(to, x) writes either one value or a vector as floats, or as integers.
+template <class T>
+void narrow(T* to, double x) {
+  *to = static_cast<T>(x);
+}
 
 #if defined(HDSPC_PLAIN)
 
@@ -66,7 +73,6 @@ using VecF = float;
 using VecU = std::uint32_t;
 using VecI = std::int32_t;
 
-inline float root(float x) { return static_cast<float>(std::sqrt(double{x})); }
 inline double lane(VecD v, size_t) { return v; }
 
 template <class To, class From>
@@ -129,6 +135,12 @@ inline VecD load(VecD, const float* from) {
 #else
   return convert<VecD>(read<HalfF>(from));
 #endif
+}
+
+template <class T>
+void narrow(T* to, VecD x) {
+  typedef T Half __attribute__((vector_size(kBytes / 2)));
+  store(to, convert<Half>(x));
 }
 
 /// Reads the values at several places.

@@ -65,7 +65,17 @@ class RowReader {
 inline Matrix read_columns(const Rows& rows, size_t first, size_t last) {
   Matrix columns(last - first, rows.rows);
   with_values(rows, [&](const auto* values) {
-    for (size_t i = 0; i < rows.rows; ++i) {
+    constexpr size_t kBand = 8;  // rows, which fill one cache line of the result
+    size_t i = 0;
+    for (; i + kBand <= rows.rows; i += kBand) {
+      for (size_t j = first; j < last; ++j) {
+        const auto* from = values + offset_of(rows, i, j);
+        const size_t ahead = std::min(i + kBand + j % kBand, rows.rows - 1);
+        prefetch(values + offset_of(rows, ahead, j));
+        for (size_t r = 0; r < kBand; ++r) columns[j - first][i + r] = from[offset_of(rows, r, 0)];
+      }
+    }
+    for (; i < rows.rows; ++i) {
       for (size_t j = first; j < last; ++j) columns[j - first][i] = values[offset_of(rows, i, j)];
     }
   });
