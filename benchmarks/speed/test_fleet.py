@@ -18,11 +18,18 @@ def line(rows: int, seed: int) -> pd.DataFrame:
     return frame.assign(tool=rng.permutation([f"T{k}" for k in range(CONTEXTS)] * rows))
 
 
-@pytest.fixture(scope="module", params=[False, True], ids=["default", "auto"])
+@pytest.fixture(
+    scope="module", params=[(False, 0), (False, 10), (True, 0)], ids=["new", "settled", "auto"]
+)
 def models(request):
-    history, keywords = line(HISTORY, 0), {"auto": request.param, "threads": 1, "starts": 5}
+    """A chart refreshes its limit at each 10% of growth, so a new one costs more a row."""
+    (auto, earlier), history = request.param, line(HISTORY, 0)
+    keywords = {"auto": auto, "threads": 1, "starts": 5}
+    fleet = hdspc.Fleet("tool", **keywords).fit(history)
+    for seed in range(earlier):
+        fleet.monitor(line(HISTORY, 2 + seed))
     chart = hdspc.Chart(**keywords).fit(history[:HISTORY].drop(columns="tool"))
-    return hdspc.Fleet("tool", **keywords).fit(history), chart, ", `auto`" * request.param
+    return fleet, chart, f", each {HISTORY * (1 + earlier)} rows old" + ", `auto`" * auto
 
 
 @pytest.mark.parametrize("call", ["monitor", "score_many", "update"])

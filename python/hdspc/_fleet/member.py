@@ -79,7 +79,7 @@ class Member:
         while member.chart is None and len(usable):
             wanted = plan.warmup - len(member.rows)
             new, usable = usable[:wanted], usable[wanted:]
-            held = np.concatenate([member.rows.reshape(-1, rows.shape[1]), rows[new]])
+            held = np.vstack([member.rows.reshape(-1, rows.shape[1]), rows[new]], dtype=np.float64)
             member = self.fit(plan, held) if len(new) == wanted else replace(member, rows=held)
             taken = int(new[-1]) + 1
         return member, len(rows) if member.chart is None else taken

@@ -188,7 +188,8 @@ def _with_charts(
     members: dict[Key, Member], codes: Codes, keys: list[Key]
 ) -> tuple[list[Key], list[_core.Chart], list[core.RowNumbers], Codes]:
     """The keys that have a chart, with their charts and row numbers, and the codes among them."""
-    found, charts, numbers = [], [], []
+    found: list[Key] = []
+    charts, numbers = [], []
     moves = np.full(len(keys) + 1, -1, np.int32)
     for k, key in enumerate(keys):
         if (member := members.get(key)) is not None and member.chart is not None:

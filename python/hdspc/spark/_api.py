@@ -165,10 +165,12 @@ def _stream(rows: DataFrame, models: DataFrame, job: Job) -> DataFrame:
     require("google.protobuf", "spark")
     if "RocksDB" not in (rows.sparkSession.conf.get(_PROVIDER) or ""):
         raise InputError(f"a stream keeps its charts in RocksDB; set {_PROVIDER} to {_ROCKSDB}")
+    is_4_0 = rows.sparkSession.version.startswith("4.0.")
+    processor = Processor(job, mirrored=is_4_0)
     verdicts = rows.groupBy("group").transformWithStateInPandas(
-        Processor(job), from_arrow_schema(VERDICTS), "Append", "None", models.groupBy("group")
+        processor, from_arrow_schema(VERDICTS), "Append", "None", models.groupBy("group")
     )
-    if not rows.sparkSession.version.startswith("4.0."):
+    if not is_4_0:
         return verdicts
     # Spark 4.0 drops the columns of the models if a projection follows directly (SPARK-52195).
     # This filter passes every row, and needs every column, so no projection can get below it.

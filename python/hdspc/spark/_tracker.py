@@ -111,7 +111,7 @@ class Tracker:
         error = self.error
         if new and data is not None:
             try:
-                model = from_bytes(data)
+                model: Chart | Fleet = from_bytes(data)
                 before, run = model.n_monitored, _run(model, values, job)
             except InputError as refusal:
                 error = str(refusal)

@@ -57,9 +57,9 @@ class Verdicts:
         at = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
         self._z[at], self._p_value[at], self._ok[at] = run.z, run.p_value, run.ok
         self._charted[at], self._alarm[at], self._learned[at] = True, run.alarm, run.learned
-        for i in run.starting.nonzero()[0]:
+        for i in run.starting.nonzero()[0].tolist():
             self.set(rows[i], status="starting")
-        for i in run.alarm.nonzero()[0]:
+        for i in run.alarm.nonzero()[0].tolist():
             self.set(rows[i], fired=[name for name, fired in run.fired.items() if fired[i]])
         for i, sensors in run.moved.items():
             self.set(rows[i], moved=list(map(str, sensors)))
