@@ -91,8 +91,8 @@ double estimate_subset(const double* sum, const double* squares, const double* f
     each(min(kRun, p - first), [&](auto zero, size_t k) {
       const size_t j = first + k;
       const auto total = load(zero, sum + j);
-      const auto variance = max((load(zero, squares + j) - total * total * over_n) * over_dof,
-                                load(zero, floor + j));
+      const auto variance =
+          max((load(zero, squares + j) - total * total * over_n) * over_dof, load(zero, floor + j));
       if constexpr (sizeof zero == sizeof products) {
         products *= variance;
       } else {

@@ -6,6 +6,7 @@
 
 #include "kernels/kernels.hpp"
 #include "support/memory.hpp"
+#include "support/per_thread.hpp"
 #include "support/select.hpp"
 
 namespace hdspc {
@@ -35,8 +36,8 @@ std::span<double> candidates(std::span<double> values, Ranks& ranks) {
   const auto [low, high] = bracket(values);
   if (!(high - low > 1e-300)) return values;
 
-  thread_local Aligned<std::int32_t> bin_space;
-  thread_local Array space;
+  thread_local auto& bin_space = per_thread<Aligned<std::int32_t>>();
+  thread_local auto& space = per_thread<Array>();
   bin_space.resize(n);
   space.resize(n + 1);
   std::int32_t* const bin = bin_space.data();
