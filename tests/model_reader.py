@@ -32,7 +32,7 @@ FIELDS = {
     },
     "shift": {"map": MAP},
     "drift": {"sum_map": MAP, "largest_map": MAP, "narrowing": [F]},
-    "spike": {"map": MAP, "transformed": U},
+    "spike": {"map": MAP, "transformed": U, "heaviness": F},
     "guard": {"allowed_repeats": [F], "log_chance": [F], "allowed_row_repeats": F},
     "choices": [{"name": TEXT, "reason": TEXT, "sensors": [U]}],
     "calibration": {"excess": F, "spread": F, "skew": F, "least_t2": F, "least_t3": F},

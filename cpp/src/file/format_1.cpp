@@ -58,7 +58,8 @@ Model read_format_1(Archive& in) {
     if (detector->bit == kDrift) std::ranges::copy(drift, detector->maps.begin());
     if (detector->bit == kSpike) {
       detector->maps[0] = spike;
-      restore(*detector, p, n_transformed);
+      double heaviness = 0;
+      restore(*detector, p, n_transformed, heaviness);
     }
   }
   check_and_complete(model, std::move(design));

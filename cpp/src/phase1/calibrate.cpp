@@ -14,13 +14,16 @@ namespace {
 constexpr size_t kOneIn = 50;
 
 /// The mean of the highest scores over its normal value, less an allowance for chance.
-double tail_ratio(const std::vector<double>& scores, const Mask& kept) {
+double tail_ratio(const std::vector<double>& scores, const Mask& kept, double alpha) {
   const bool few = few_rejected(kept);
   std::vector<double> z;
   for (size_t i = 0; i < scores.size(); ++i) {
     if ((kept[i] || few) && scores[i] < RankMap::kOutlierScore) z.push_back(scores[i]);
   }
   if (z.empty()) return 1;
+  // Rare outliers will recur and alarm, so they use up to half of alpha.
+  const double outliers = few ? 1 - static_cast<double>(z.size()) / scores.size() : 0;
+  const double stricter = normal_score(alpha - std::min(outliers, alpha / 2)) / normal_score(alpha);
   std::ranges::sort(z, std::greater{});
   const size_t top = divide_up(z.size(), kOneIn);
   double seen = 0, expected = 0;
@@ -28,7 +31,7 @@ double tail_ratio(const std::vector<double>& scores, const Mask& kept) {
     seen += z[k];
     expected += normal_score((k + 0.625) / (z.size() + 0.25));  // Blom's
   }
-  return seen / (expected + 0.25 * std::sqrt(top));
+  return stricter * seen / (expected + 0.25 * std::sqrt(top));
 }
 
 }  // namespace
@@ -69,7 +72,7 @@ Calibration match_moments(const Sample& sample, const Baseline& baseline, const 
 }
 
 Calibration widen_tail(const Calibration& plain, const Baseline& baseline, const Mask& kept,
-                       const std::vector<Distance>& distances, double share) {
+                       const std::vector<Distance>& distances, double share, double alpha) {
   const auto widened = [&](double factor) {
     Calibration calibration = plain;
     calibration.spread *= factor;
@@ -80,7 +83,8 @@ Calibration widen_tail(const Calibration& plain, const Baseline& baseline, const
   for (int round = 0; share > 0 && round < 4; ++round) {
     const DistanceModel model =
         distance_model(baseline, LimitKind::calibrated, 0.5, widened(factor));
-    const double ratio = tail_ratio(held_out_scores(distances, kept, model), kept);
+    const double ratio =
+        tail_ratio(held_out_scores(distances, kept, model), kept, std::min(alpha, 1.0 / kOneIn));
     if (ratio <= 1) break;
     factor *= ratio;
   }

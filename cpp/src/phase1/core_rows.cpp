@@ -19,7 +19,7 @@ Mask passing_rows(const CoreRows& core, double alpha, Workers& workers) {
   const Baseline baseline = sketch(core.sample, kept, workers);
   const auto distances = core.sample.held_out_distances(baseline, kept, workers);
   const Calibration calibration = widen_tail(match_moments(core.sample, baseline, kept), baseline,
-                                             kept, distances, core.odd_share);
+                                             kept, distances, core.odd_share, alpha);
   const std::vector<double> z = held_out_scores(
       distances, kept, distance_model(baseline, LimitKind::calibrated, alpha, calibration));
   return accept(z, trimming_level(alpha, kept.size()), fewest_kept(kept.size()));

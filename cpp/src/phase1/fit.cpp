@@ -84,8 +84,9 @@ class Fit {
     std::vector<Range> watched;
     for (const Watch& watch : design_.watches) watched.push_back({watch.low, watch.high});
     for (const auto& detector : design_.detectors) {
-      detector->fit({readings_, prepared_.rows ? prepared_ : sample_.y, sample_, kept_, model_.baseline, design_.n_transformed(),
-                     design_.forecast, watched, workers_});
+      detector->fit({readings_, prepared_.rows ? prepared_ : sample_.y, sample_, kept_,
+                     model_.baseline, design_.n_transformed(), design_.forecast, watched,
+                     workers_});
     }
   }
 
@@ -147,7 +148,8 @@ class Fit {
     if (core_.odd_share > 0) {
       Calibration& calibration = design_.calibration;
       if (sample_.held_out.columns > 0) calibration = match_moments(sample_, baseline, kept_);
-      calibration = widen_tail(calibration, baseline, kept_, distances, core_.odd_share);
+      calibration =
+          widen_tail(calibration, baseline, kept_, distances, core_.odd_share, options_.alpha);
       model_.complete();
     }
     std::vector<double> z = held_out_scores(distances, kept_, model_.limits.row.model());
