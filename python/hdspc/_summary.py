@@ -7,7 +7,7 @@ from hdspc import _core
 from hdspc._checks import GROUP_OR_TAIL, GROUPS, describe_group
 from hdspc._fitted import Fitted
 from hdspc._inputs import Sensor
-from hdspc._results import Choice, Phase1
+from hdspc._results import Choice, Phase1, Sensitivity
 from hdspc._verdicts import make_event
 from hdspc._words import count, first, listing
 
@@ -16,6 +16,7 @@ _AFTERWARDS = {
     "replayed": ", then widened as far as a replay of the history called for",
 }
 _EVENTS_SHOWN = 5
+_AS_GOOD_AS_BLIND = 100  # standard deviations
 
 
 def _reasons(heading: str, reasons: Mapping[Sensor, str]) -> Iterator[tuple[str, str]]:
@@ -57,22 +58,40 @@ def _verdict(phase1: Phase1, warnings: list[str], open_events: int, auto: bool) 
     return " ".join(parts)
 
 
+def _blindness(fitted: Fitted, sensitivity: Sensitivity) -> Iterator[str]:
+    if not fitted.transformed or sensitivity.median < _AS_GOOD_AS_BLIND:
+        return
+    lasting = (
+        '"step" still sees a sensor that stays out.'
+        if "step" in fitted.in_effect["detect"]
+        else "A longer history lets the chart see a sensor that stays out."
+        if fitted.in_effect["auto"]
+        else "`auto=True` sees a sensor that stays out."
+    )
+    yield (
+        f"{(sensitivity.sigmas >= _AS_GOOD_AS_BLIND).sum()} of {len(fitted.sensors)} sensors do "
+        f"not alarm alone, on one row, within {_AS_GOOD_AS_BLIND} standard deviations: good rows "
+        f"of the history had readings far out. {lasting} If every such reading must alarm, at the "
+        "cost of many false alarms, use `transform='none'`."
+    )
+
+
 def _findings(fitted: Fitted, phase1: Phase1) -> Iterator[tuple[str, str]]:
     """What a reader has to act on, or to know before trusting a quiet chart."""
     settings = fitted.in_effect
     events = [make_event(raw, fitted.columns.names) for raw in fitted.core.open_events()]
     failed = [check for check in phase1.checks if not check.passed]
-    warnings = [*fitted.warnings(), *(check.message for check in failed)]
+    sensitivity = fitted.sensitivity()
+    warnings = [*fitted.warnings(), *(c.message for c in failed), *_blindness(fitted, sensitivity)]
     yield "Verdict", _verdict(phase1, warnings, len(events), settings["auto"])
     yield from (("Open", text) for text in first((repr(e)[1:-1] for e in events), _EVENTS_SHOWN))
     yield from (("Warning", warning) for warning in warnings)
     for group in (choice for choice in phase1.choices if choice.name in GROUPS):
         if not any(describe_group(group) in warning for warning in warnings):
             yield "Unsure" if group.name == GROUP_OR_TAIL else "Group", describe_group(group)
-    sensitivity = repr(fitted.sensitivity())[1:-1]
-    if "spike" not in settings["detect"] and not settings["auto"] and len(fitted.sensors) > 1:
-        sensitivity += ". `auto=True` also tests each sensor by itself."
-    yield "Sensitivity", sensitivity
+    alone = "spike" in settings["detect"] or settings["auto"] or len(fitted.sensors) == 1
+    hint = "" if alone else ". `auto=True` also tests each sensor by itself."
+    yield "Sensitivity", repr(sensitivity)[1:-1] + hint
 
 
 def describe(fitted: Fitted) -> str:

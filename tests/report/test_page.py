@@ -119,7 +119,8 @@ def test_the_report_of_a_fit(rng, read):
     assert "assumption check failed" in page.text["verdict"]
     assert page.rows["history"][0][0] == "w17"
     assert ["common factor", "failed"] in [row[:2] for row in page.rows["checks"]]
-    assert [row[2] for row in page.rows["checks"]] == [c.message for c in chart.phase1.checks]
+    messages = [check.message.replace("`", "") for check in chart.phase1.checks]
+    assert [row[2] for row in page.rows["checks"]] == messages
     for entry in ("set aside: constant\nflat", "set aside: mostly missing\nempty", "skewed\nskew"):
         assert entry in page.text["sensors"]
 
