@@ -66,5 +66,6 @@ void lines();
 void damage();
 void simulation();
 void summaries();
+void fleets();
 
 }  // namespace exercise

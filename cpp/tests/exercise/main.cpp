@@ -7,11 +7,9 @@
 
 int main(int count, char** arguments) try {
   using namespace exercise;
-  const std::map<std::string, void (*)()> parts{{"kernels", kernels},
-                                                {"lines", lines},
-                                                {"damage", damage},
-                                                {"simulation", simulation},
-                                                {"summaries", summaries}};
+  const std::map<std::string, void (*)()> parts{
+      {"kernels", kernels},       {"lines", lines},         {"damage", damage},
+      {"simulation", simulation}, {"summaries", summaries}, {"fleets", fleets}};
   check(count == 2 && parts.contains(arguments[1]), "name one part");
   const char* wanted = std::getenv("HDSPC_SIMD");
   if (wanted && std::ranges::count(simd_targets(), std::string(wanted)) == 0) return 77;  // skipped
