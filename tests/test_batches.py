@@ -39,6 +39,19 @@ def test_a_batch_gives_the_scores_of_single_rows(keywords, dtype):
             assert_allclose(chart.score_many(layout(rows)), single, 1e-11, 1e-11, err_msg=name)
 
 
+@pytest.mark.parametrize(
+    "keywords", [{"detect": ("shift", "drift", "spike")}, {"auto": True}], ids=["three", "auto"]
+)
+def test_a_whitened_batch_gives_the_scores_of_single_rows_under_any_detector(keywords):
+    chart = hdspc.Chart(starts=4, decorrelate=True, **keywords).fit(messy(300, 22))
+    stepped = messy(30, 22, seed=2)
+    stepped[:, 7] += 30 * np.nanstd(stepped[:, 7])
+    run = chart.monitor(stepped)
+    assert any(event.end is None for event in run.events) == ("auto" in keywords)
+    rows = awkward_rows(2000, 22)
+    assert_array_equal(chart.score_many(rows), [chart.score_one(row) for row in rows])
+
+
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize("value", [np.inf, -1e100])
 def test_an_impossible_reading_in_any_column_alarms_in_a_batch(value, order):

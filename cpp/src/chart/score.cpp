@@ -81,18 +81,13 @@ void score_in_place(const Model& m, const DistanceKernels<T>& kernel, const T* v
   if (!map.from.empty()) std::transform(z + first, z + last, z + first, std::cref(map));
 }
 
-void score_through_pass(const Model& m, const Rows& rows, size_t first, size_t last, double* z) {
-  RowReader reader(rows);
-  Pass& pass = Pass::local();
-  for (size_t i = first; i < last; ++i) z[i] = pass.score(m, reader[i]).z;
-}
-
 /// Scores n contiguous rows, `stride` apart. Returns false, and gives up, at an impossible reading.
 template <class T>
 bool score_by_rows(const Model& m, const DistanceKernels<T>& kernel, const T* x,
                    std::ptrdiff_t stride, size_t n, double* z) {
   const Design& design = *m.design;
   const size_t p = design.order.size(), batch = design.whitening ? Panels::kBatch : kTile;
+  const size_t columns = design.treatments.size();
   Matrix prepared(std::min(batch, n), p);
   ShiftScores score(m);
   for (size_t first = 0; first < n; first += batch) {
@@ -100,8 +95,9 @@ bool score_by_rows(const Model& m, const DistanceKernels<T>& kernel, const T* x,
     const auto row = [&](size_t i) { return x + static_cast<std::ptrdiff_t>(first + i) * stride; };
     kernel.transform_rows(row(0), stride, count, design.order.data(), p, curves_of(design),
                           prepared[0]);
-    for (size_t i = 0; i < count && !design.watches.empty(); ++i) {
-      if (kernel.reaches(row(i), design.treatments.size(), kWild)) return false;
+    const size_t run = stride == static_cast<std::ptrdiff_t>(columns) ? count : 1;  // adjacent rows
+    for (size_t i = 0; i < count && !design.watches.empty(); i += run) {
+      if (kernel.reaches(row(i), run * columns, kWild)) return false;
     }
     if (design.whitening) design.whitening->apply_to_rows(prepared[0], count);
     Distance distances[Panels::kBatch];
@@ -162,7 +158,7 @@ void score_slice(const Model& m, const DistanceKernels<T>& kernel, const T* valu
     for (size_t i = 0; i < n; ++i) std::copy_n(reader[first + i], rows.columns, copy[i]);
     return score_by_rows(m, kernels().f64, copy[0], view(copy).row_stride, n, z + first);
   };
-  if (!is_distance_alone(design) || !by_kernels()) score_through_pass(m, rows, first, last, z);
+  if (!is_distance_alone(design) || !by_kernels()) Pass::local().score(m, rows, first, last, z);
 }
 
 /// Columns are read in long runs. Otherwise a task is some tens of microseconds or more.

@@ -4,6 +4,7 @@
 
 #include "support/distributions.hpp"
 #include "support/per_thread.hpp"
+#include "support/row_reader.hpp"
 
 namespace hdspc {
 
@@ -12,7 +13,25 @@ Pass& Pass::local() {
   return pass;
 }
 
-const Row& Pass::prepare(const Model& model, const double* columns, const Holds& holds) {
+const double* Pass::run_stages(const Model& model, const double* x, bool mixing) {
+  const Design& design = *model.design;
+  const size_t p = design.order.size();
+  for (size_t k = 0; k < design.stages.size(); ++k) {
+    const Stage& stage = *design.stages[k];
+    if (stage.mixes_sensors() != mixing) continue;
+    Array& output = values_[k + 1];
+    output.resize(p);
+    std::copy_n(x, p, output.data());
+    stage.apply(output.data(), model.stream.stages[k]);
+    x = output.data();
+    if (&stage == design.relevel) row_.readings = x;
+  }
+  return x;
+}
+
+/// Returns the input of the stages that mix sensors.
+const double* Pass::prepare_for_mixing(const Model& model, const double* columns,
+                                       const Holds& holds) {
   const Design& design = *model.design;
   const size_t p = design.order.size();
   if (values_.size() <= design.stages.size()) values_.resize(design.stages.size() + 1);
@@ -24,33 +43,22 @@ const Row& Pass::prepare(const Model& model, const double* columns, const Holds&
   }
   columns_ = columns;
   row_ = {.raw = x, .readings = x, .holds = holds};
-  const auto run = [&](bool mixing) {
-    for (size_t k = 0; k < design.stages.size(); ++k) {
-      const Stage& stage = *design.stages[k];
-      if (stage.mixes_sensors() != mixing) continue;
-      Array& output = values_[k + 1];
-      output.resize(p);
-      std::copy_n(x, p, output.data());
-      stage.apply(output.data(), model.stream.stages[k]);
-      x = output.data();
-      if (&stage == design.relevel) row_.readings = x;
-    }
-    return x;
-  };
-  row_.prepared = run(false);
-  size_t masked = 0;
-  if (holds.rows && !model.stream.events.open.empty()) {
-    masked_.resize(p);
-    for (size_t j = 0; j < p; ++j) {
-      const bool hide = holds.rows[j] > 0 && x[j] == x[j];
-      masked_[j] = hide ? kNaN : x[j];
-      masked += hide;
-    }
-    x = masked_.data();
+  x = row_.prepared = run_stages(model, x, false);
+  hidden_ = 0;
+  if (!holds.rows || model.stream.events.open.empty()) return x;
+  masked_.resize(p);
+  for (size_t j = 0; j < p; ++j) {
+    const bool hide = holds.rows[j] > 0 && x[j] == x[j];
+    masked_[j] = hide ? kNaN : x[j];
+    hidden_ += hide;
   }
-  row_.whitened = run(true);
+  return masked_.data();
+}
+
+const Row& Pass::prepare(const Model& model, const double* columns, const Holds& holds) {
+  row_.whitened = run_stages(model, prepare_for_mixing(model, columns, holds), true);
   measure(model);
-  present_ += masked;
+  present_ += hidden_;
   return row_;
 }
 
@@ -118,8 +126,34 @@ Verdict Pass::judge(const Model& model, bool overflow) {
 }
 
 Verdict Pass::score(const Model& model, const double* columns) {
-  const Design& design = *model.design;
   prepare(model, columns, model.stream.events.holds());
+  return score_prepared(model);
+}
+
+void Pass::score(const Model& model, const Rows& rows, size_t first, size_t last, double* z) {
+  const Whitening* whitening = model.design->whitening;
+  const Holds holds = model.stream.events.holds();
+  RowReader reader(rows);
+  if (!whitening) {
+    for (size_t i = first; i < last; ++i) z[i] = score(model, reader[i]).z;
+    return;
+  }
+  Matrix whitened(last - first, model.baseline.size());
+  for (size_t i = first; i < last; ++i) {
+    std::copy_n(prepare_for_mixing(model, reader[i], holds), whitened.columns, whitened[i - first]);
+  }
+  whitening->apply_to_rows(whitened[0], whitened.rows);
+  for (size_t i = first; i < last; ++i) {
+    prepare_for_mixing(model, reader[i], holds);
+    row_.whitened = whitened[i - first];
+    measure(model);
+    present_ += hidden_;
+    z[i] = score_prepared(model).z;
+  }
+}
+
+Verdict Pass::score_prepared(const Model& model) {
+  const Design& design = *model.design;
   if (design.guard && (design.options.detect & kHealth)) {
     design.guard->find_stuck(row_, model.stream.guard, stuck_);
   }
@@ -158,9 +192,10 @@ void Pass::commit_stages(Model& model, const Verdict& verdict) {
   const double* frozen = lanes.empty() ? nullptr : lanes[Events::kFrozen].data();
   const Array expected = model.implied_readings(row_.prepared);
   for (size_t k = 0; k < design.stages.size(); ++k) {
-    design.stages[k]->commit({k == 0 ? row_.raw : values_[k].data(), verdict.fired != 0,
-                              row_.holds.displaced, frozen, expected.empty() ? nullptr : expected.data()},
-                             model.stream.stages[k]);
+    design.stages[k]->commit(
+        {k == 0 ? row_.raw : values_[k].data(), verdict.fired != 0, row_.holds.displaced, frozen,
+         expected.empty() ? nullptr : expected.data()},
+        model.stream.stages[k]);
   }
 }
 

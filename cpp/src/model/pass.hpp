@@ -24,6 +24,9 @@ class Pass {
   /// The verdict that `update` would give. Changes nothing.
   Verdict score(const Model& model, const double* columns);
 
+  /// The z of that verdict for rows [first, last), which are whitened together.
+  void score(const Model& model, const Rows& rows, size_t first, size_t last, double* z);
+
   /// Scores a row, and takes it into the stream and, if it may, the baseline.
   Signal update(Model& model, const double* columns);
 
@@ -37,7 +40,10 @@ class Pass {
   }
 
  private:
+  const double* run_stages(const Model& model, const double* x, bool mixing);
+  const double* prepare_for_mixing(const Model& model, const double* columns, const Holds& holds);
   void measure(const Model& model);
+  Verdict score_prepared(const Model& model);
   bool check_watches(const Model& model, std::vector<size_t>* moved);
   Verdict judge(const Model& model, bool overflow);
   const double* learnable(Model& model, const Verdict& verdict);
@@ -50,7 +56,8 @@ class Pass {
   std::vector<Judgement> judgements_;  // one a detector
   std::vector<size_t> stuck_;
   Array excursions_, masked_, learned_;
-  size_t present_ = 0;  // before the sensors in events were made gaps
+  size_t hidden_ = 0;   // sensors in events, which were made gaps
+  size_t present_ = 0;  // with those
 };
 
 }  // namespace hdspc
