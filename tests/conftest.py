@@ -15,6 +15,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_configure(config):
+    # With -n, neighbouring tests stay on one worker, and so share their fixtures. As an entry of
+    # addopts this would switch pytest-benchmark off.
+    if config.getoption("dist") == "load":
+        config.option.dist = "worksteal"
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of reference data, which is not part of the repository."""
