@@ -58,7 +58,7 @@ def _verdict(phase1: Phase1, warnings: list[str], open_events: int, auto: bool) 
     return " ".join(parts)
 
 
-def _blindness(fitted: Fitted, sensitivity: Sensitivity) -> Iterator[str]:
+def blindness(fitted: Fitted, sensitivity: Sensitivity) -> Iterator[str]:
     if not fitted.transformed or sensitivity.median < _AS_GOOD_AS_BLIND:
         return
     lasting = (
@@ -82,7 +82,7 @@ def _findings(fitted: Fitted, phase1: Phase1) -> Iterator[tuple[str, str]]:
     events = [make_event(raw, fitted.columns.names) for raw in fitted.core.open_events()]
     failed = [check for check in phase1.checks if not check.passed]
     sensitivity = fitted.sensitivity()
-    warnings = [*fitted.warnings(), *(c.message for c in failed), *_blindness(fitted, sensitivity)]
+    warnings = [*fitted.warnings(), *(c.message for c in failed), *blindness(fitted, sensitivity)]
     yield "Verdict", _verdict(phase1, warnings, len(events), settings["auto"])
     yield from (("Open", text) for text in first((repr(e)[1:-1] for e in events), _EVENTS_SHOWN))
     yield from (("Warning", warning) for warning in warnings)

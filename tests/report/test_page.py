@@ -209,3 +209,13 @@ def test_secom(data_dir, read):
     alarms = [times[400 + i] for i in np.flatnonzero(expected.alarm)]
     assert [row[0] for row in page.rows.get("alarms", [])] == alarms
     assert f"{len(chart.phase1.set_aside)} set aside" in page.text["sensors"]
+
+
+def test_a_chart_that_is_nearly_blind_does_not_say_in_control(rng, read):
+    chart = hdspc.Chart(starts=5).fit(rng.standard_cauchy((300, 40)))
+    assert chart.sensitivity().median > 100
+    report = Report(chart)
+    report.monitor(np.zeros((3, 40)))
+    page = read(report)
+    assert page.tone == "doubt"
+    assert "do not alarm alone" in page.text["verdict"]

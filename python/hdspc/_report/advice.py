@@ -69,7 +69,7 @@ def _for_findings(record: Record, found: list[Entry]) -> Iterator[Html]:
 
 def _for_the_model(record: Record) -> Iterator[Html]:
     model = record.model
-    for warning in model.warnings[:_MOST]:
+    for warning in record.warnings[:_MOST]:
         yield prose(record.advice(warning))
     scored, alarms = record.total("n_scored"), record.total("n_alarms")
     flood = alarms > 10 + 10 * model.settings["alpha"] * scored

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hdspc import Chart, Phase1
+from hdspc._checks import GROUPS, describe_group
 from hdspc._inputs import Sensor
 from hdspc._readings import reading_text
 from hdspc._report import lists
@@ -83,6 +84,8 @@ def sensors(chart: Chart, phase1: Phase1) -> Html:
 
 def _choice(choice: Choice, chart: Chart, record: Record) -> tuple[Html, Html]:
     reason = prose(record.advice(choice.reason))
+    if choice.name in GROUPS:
+        return join([choice.name]), join([visible(describe_group(choice), 1000)])
     if choice.name in chart.settings:
         return prose(record.advice(f"`{choice.name}={choice.value!r}`")), reason
     named = some((sensor(name, 60) for name in choice.value[:6]), 6, len(choice.value))
@@ -107,5 +110,7 @@ def sections(chart: Chart, record: Record) -> Iterator[Html]:
         yield section("history", "History", history(phase1, record))
     yield section("sensors", "Sensors", sensors(chart, phase1))
     if phase1.choices:
-        yield section("choices", "What was chosen from the history", choices(chart, phase1, record))
+        yield section(
+            "choices", "What was chosen and found in the history", choices(chart, phase1, record)
+        )
     yield section("limit", "The limit", limit(chart))

@@ -81,7 +81,7 @@ def _beside_the_scores(record: Record) -> Iterator[Html]:
     if record.n_notes:
         listed = lists.long_table(("Note",), [(note,) for note in record.notes], record.n_notes)
         yield section("notes", "Notes on the input", listed)
-    if warnings := record.model.warnings:
+    if warnings := record.warnings:
         listed = bullets(prose(record.advice(text)) for text in warnings[: lists.MOST])
         yield section("model", "Warnings on the model", listed)
 

@@ -9,6 +9,7 @@ from hdspc._report.recent import Rows
 from hdspc._report.run_log import LISTED, RunLog
 from hdspc._report.text import visible
 from hdspc._report.traces import TraceOf
+from hdspc._summary import blindness
 from hdspc._words import as_flags
 
 if TYPE_CHECKING:
@@ -76,6 +77,15 @@ class Record:
         self.n_notes += 1
         if len(self.notes) < LISTED:
             self.notes.append(visible(text, 1000))
+
+    @property
+    def warnings(self) -> list[str]:
+        """The model's own, and that a chart is as good as blind to one reading."""
+        found = list(self.model.warnings)
+        for context, log in self.logs.items():
+            where = f"{self.name(context)}: " if self.is_fleet else ""
+            found += (where + text for text in blindness(log.chart._ready, log.chart.sensitivity()))
+        return found
 
     def total(self, counter: str) -> int:
         """One of a log's counts, over all charts."""

@@ -27,7 +27,7 @@ def _doubts(record: Record) -> list[Html]:
         ("moved", sum(len(log.moved) for log in logs), "constant sensor", "moved"),
         ("stuck", sum(len(log.stuck) for log in logs), "sensor", "repeated one value"),
         (checks, failed, "assumption check", "failed"),
-        ("model", len(record.model.warnings), "warning", "on the model"),
+        ("model", len(record.warnings), "warning", "on the model"),
         ("notes", record.n_notes, "note", "on the input"),
     )
     return [link(key, f"{count(n, what)} {rest}") for key, n, what, rest in doubts if n]
