@@ -5,8 +5,8 @@
 #include <cmath>
 #include <tuple>
 
+#include "baseline/quartiles.hpp"
 #include "kernels/kernels.hpp"
-#include "support/quartiles.hpp"
 #include "support/row_reader.hpp"
 #include "support/select.hpp"
 

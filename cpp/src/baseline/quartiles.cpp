@@ -1,5 +1,5 @@
 // A histogram tells which few values can be quartiles, so that only those are partitioned.
-#include "support/quartiles.hpp"
+#include "baseline/quartiles.hpp"
 
 #include <cstdint>
 #include <vector>
