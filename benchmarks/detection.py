@@ -14,7 +14,6 @@ from tqdm import tqdm
 
 import hdspc
 import study
-from lines import read_tennessee as read_tennessee
 from processes import Floats, ar_covariance, normal
 
 P, M, TAU = 200, 500, 50
@@ -100,11 +99,6 @@ def diagnosis(runs: int, seed: int = 0) -> tuple[float, float, float]:
         results.append((right.sum() / 5, wrong, abs(found.onset - TAU) <= 2))
     named, wrong, timed = np.mean(results, axis=0)
     return named, wrong, timed
-
-
-def detection_rates(score: Scorer, tests: list[Floats]) -> Floats:
-    limit = np.sort(score(tests[0]))[-10]
-    return np.array([np.mean(score(rows[160:]) > limit) for rows in tests[1:]])
 
 
 def main() -> None:

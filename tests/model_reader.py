@@ -30,12 +30,23 @@ FIELDS = {
         "gain": [F],
         "shrinkage": F,
     },
+    "relevel": {},
+    "forecast": [
+        dict.fromkeys(["phi", "gain", "centre", "slope", "deviation", "doubt"], F)
+        | {"offsets": F, "lot_rows": F}
+    ],
     "shift": {"map": MAP},
     "drift": {"sum_map": MAP, "largest_map": MAP, "narrowing": [F]},
     "spike": {"map": MAP, "transformed": U, "heaviness": F},
+    "step": {"jump_map": MAP, "level_map": MAP, "usual_jump": [F], "jump_scale": [F]}
+    | {"anchor": [F], "variance": [F], "wander": [F], "pace": [F]},
+    "noise": {"sensor_map": MAP, "line_map": MAP, "worth": [F], "narrowing": [F]},
+    "health": {"maps": {"stuck": MAP, "blank": MAP, "range": MAP}}
+    | {"allowed_blanks": [F], "near": [F], "far": [F]},
     "guard": {"allowed_repeats": [F], "log_chance": [F], "allowed_row_repeats": F},
     "choices": [{"name": TEXT, "reason": TEXT, "sensors": [U]}],
     "calibration": {"excess": F, "spread": F, "skew": F, "least_t2": F, "least_t3": F},
+    "dependence": F,
     "correlation": [F],
     "phase1": {"z": [F], "kept": TEXT, "subset": TEXT}
     | dict.fromkeys(["autocorrelation", "factor_share", "drift_z", "drift_size"], F),
@@ -64,7 +75,7 @@ FIELDS = {
         "open": [
             dict.fromkeys(["number", "onset", "found"], U)
             | {"sensors": [U], "shifts": [F], "changes": [F], "detectors": U, "cause": TEXT}
-            | {"held": TEXT, "muted": U}
+            | {"held": TEXT, "vague": U, "muted": U}
         ],
         "count": U,
     },

@@ -5,6 +5,8 @@ import pytest
 
 import detection
 import hdspc
+import scoreboard_methods
+import scoreboard_sets
 from false_alarms import generated, measure
 from processes import ar_covariance, factor, mixed, normal
 
@@ -97,10 +99,9 @@ def test_a_gap_is_not_a_broken_correlation():
 
 
 def test_tennessee_eastman(data_dir):
-    history, tests = detection.read_tennessee(data_dir)
-    chart = hdspc.Chart(0.01, decorrelate=True).fit(history)
-    assert detection.detection_rates(chart.score_many, tests).mean() >= 0.76
-    assert np.mean(chart.score_many(tests[0]) > chart.threshold) <= 0.03
+    outcome = scoreboard_sets.tennessee(data_dir, scoreboard_methods.method("decorrelate"))
+    assert outcome.matched().mean() >= 0.76
+    assert outcome.false <= 0.03
 
 
 def test_diagnosis_names_and_times_a_change():

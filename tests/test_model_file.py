@@ -10,8 +10,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hdspc
+import lines
 from hdspc import Chart, InputError
-from model_reader import read_model, sealed
+from model_reader import FIELDS, read_model, sealed
 from variants import ALL_DETECTORS, messy, noise, run_python
 
 EXTREMES = {
@@ -39,6 +40,27 @@ def models():
 @pytest.fixture(scope="module")
 def model():
     return models()[0]
+
+
+def model_in_events():
+    """A chart of `auto=True` with every stage, open events of several kinds, and a reset."""
+    rng = np.random.default_rng(0)
+    x = lines.in_turn(lines.lots(10, 4), lines.lots(10, 4), lines.walk(0.5))(rng, 150, 9)
+    x[:, 2] = np.exp(noise(150, 1)[:, 0])
+    x[:, 8] = 5
+    x[122:, 2] += 500
+    x[125:, 5] = np.nan
+    x[135:, 8] = 0
+    chart = Chart(auto=True, decorrelate=True).fit(x[:120])
+    chart.monitor(x[120:140])
+    chart.reset(0)
+    chart.monitor(x[140:])
+    assert len(chart.events) >= 2
+    return chart.to_bytes()
+
+
+def test_every_section_is_in_some_model():
+    assert {tag for one in [*models(), model_in_events()] for tag in read_model(one)} == set(FIELDS)
 
 
 def test_the_documented_fields_hold_the_chart():
@@ -152,12 +174,14 @@ def use(chart):
     assert chart.score_many(rows).shape == (12,)
     assert chart.standardize(rows).shape == (12, len(chart.sensors))
     chart.monitor(rows, diagnose=True)
-    repr(chart.diagnose()), repr(chart.explain(rows[0])), chart.to_bytes()
+    repr(chart.diagnose()), repr(chart.explain(rows[0])), repr(chart.sensitivity())
+    chart.reset()
+    chart.monitor(rows), chart.to_bytes()
 
 
 def try_mutants():
     loaded = 0
-    for model in models():
+    for model in [*models(), model_in_events()]:
         for what, data in mutants(model, np.random.default_rng(0)):
             print(what, flush=True)  # the last line names what crashed
             with suppress(InputError):
@@ -169,7 +193,7 @@ def try_mutants():
 def test_a_mutated_model_with_a_right_checksum_works_or_is_refused():
     code = """
         import os, resource, sys
-        sys.path.insert(0, sys.argv[1])
+        sys.path[:0] = sys.argv[1:]
         from test_model_file import models, try_mutants
         models()
         if os.path.exists("/proc/self/statm"):  # a huge allocation becomes a MemoryError
@@ -178,5 +202,7 @@ def test_a_mutated_model_with_a_right_checksum_works_or_is_refused():
             resource.setrlimit(resource.RLIMIT_AS, (most, most))
         try_mutants()
     """
-    *tried, loaded = run_python(code, Path(__file__).parent).splitlines()
+    *tried, loaded = run_python(
+        code, Path(__file__).parent, Path(lines.__file__).parent
+    ).splitlines()
     assert 0 < int(loaded) < len(tried)

@@ -23,7 +23,8 @@ class ChartDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     """An outlier detector that fits a `Chart` and scores each row against its baseline.
 
     The parameters are those of `Chart`. NaN is a missing reading. Predicting changes nothing, so
-    the options that need rows in time order ("drift", `learn` and `refresh`) are not offered.
+    the options that need rows in time order are not offered: `auto`, `forecast`, `events`,
+    `learn`, `refresh`, and the detectors other than "shift" and "spike".
 
     Attributes
     ----------
@@ -71,9 +72,9 @@ class ChartDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         settings = self.get_params()
         settings["transform"] = settings.pop("transform_sensors")
         chart = Chart(learn=False, **settings)
-        if "drift" in chart.settings["detect"]:
+        if in_order := sorted(set(chart.settings["detect"]) - {"shift", "spike"}):
             raise InputError(
-                'a detector scores each row by itself, so it cannot detect "drift"; '
+                f'a detector scores each row by itself, so it cannot detect "{in_order[0]}"; '
                 "use hdspc.Chart and its monitor method"
             )
         # Validation records the columns, so it runs on a blank: a failed fit must change nothing.

@@ -66,13 +66,12 @@ Array dependence_factors(const Matrix& values, const Array& expected, const Hist
 
   // Independent rows keep their exact limits unless the history is clearly against them. As far as
   // the line is known to be dependent, there are no exact limits to keep.
-  const double known = history.forecast ? history.forecast->share_followed() * knob("KN", 1) : 0;
   Array factors;
   for (const double factor : pooled.variances) {
     const double log = std::log(factor);
     const double sure = log > 0 ? std::sqrt(beyond_chance(log, 1.5 * error) / log) : 0;
     const double cautious = std::max(factor * allowance(error), 1.0);
-    factors.push_back(std::pow(cautious, std::lerp(sure, 1, known)));
+    factors.push_back(std::pow(cautious, std::lerp(sure, 1, history.dependence)));
   }
   if (std::ranges::max(factors) == 1) factors.clear();
   return factors;

@@ -76,7 +76,9 @@ struct History {
   const Baseline& baseline;
   size_t n_transformed;      // sensors [0, n_transformed) hold normal scores
   const Forecast* forecast;  // or null
+  double dependence;  // the share of the sensors whose past is known to predict them
   std::span<const Range> watched;
+  const Array& steps;  // of the coarse gauges; 0 for other sensors
   Workers& workers;
 };
 

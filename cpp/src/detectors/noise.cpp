@@ -6,9 +6,21 @@
 #include "detectors/dependence.hpp"
 #include "detectors/statistics.hpp"
 #include "support/distributions.hpp"
+#include "support/estimates.hpp"
+#include "support/row_reader.hpp"
 
 namespace hdspc {
 namespace {
+
+/// The standard deviation of a coarse gauge's noise, in its steps.
+double flip_deviation(std::span<const double> readings, double step) {
+  double squares = 0, n = 0;
+  for (size_t i = 1; i < readings.size(); ++i) {
+    const double move = std::abs(readings[i] - readings[i - 1]) / step;
+    if (move == move) squares += std::min(move * move, 9.0) / 2, ++n;
+  }
+  return std::sqrt((squares + 0.25) / (n + 1));
+}
 
 class Noise final : public RowDetector {
   static constexpr double kRatio = 2.5, kLogRatio = 0.9163;  // the rise that it is tuned to
@@ -25,7 +37,8 @@ class Noise final : public RowDetector {
   State start(size_t p) const override { return {Array(p, 0.0), Array(1, 0.0), Array(p, 0.0)}; }
 
   void serialize(Archive& io, Version, size_t p) override {
-    io(worth_);
+    io(worth_, narrowing_);
+    require(narrowing_.empty() || within(narrowing_, p, 0, 1), "noise");
     require(worth_.empty() || within(worth_, p, 0, 1), "noise");
   }
 
@@ -36,6 +49,15 @@ class Noise final : public RowDetector {
     for (double& share : variance) share *= 2;
     worth_ = dependence_factors(u, variance, history);
     for (double& factor : worth_) factor = 1 / factor;
+
+    // A coarse gauge that sits on a boundary flips on every other row, with no change in the
+    // process. So it is credited with a standard deviation of half its step at least.
+    for (size_t j = 0; j < history.readings.columns; ++j) {
+      if (history.steps[j] == 0) continue;
+      const Matrix own = read_columns(view(history.readings), j, j + 1);
+      narrowing_.resize(u.columns, 1.0);
+      narrowing_[j] = std::min(std::pow(flip_deviation({own[0], own.columns}, history.steps[j]) * knob("HALF", 2), 2), 1.0);
+    }
   }
 
   void check(const State& s) const override {
@@ -53,10 +75,11 @@ class Noise final : public RowDetector {
     next.resize(2);
     next[kSensor].resize(p);
     double* __restrict sums = next[kSensor].data();
+    const double* narrowing = narrowing_.empty() ? nullptr : narrowing_.data();
     const double* worth = worth_.empty() ? nullptr : worth_.data();
     const double *centre = reference.centre(), *before = s[kSensor].data();
     for (size_t j = 0; j < p; ++j) {
-      const double d = row.prepared[j] - centre[j], square = d * d * reference.precision(j);
+      const double d = row.prepared[j] - centre[j], square = d * d * reference.precision(j) * (narrowing ? narrowing[j] : 1);
       const double evidence = kGain * std::min(square, kClip * kClip) - kLogRatio;
       const double sum = before[j] + (worth && evidence > 0 ? evidence * worth[j] : evidence);
       sums[j] = d == d ? std::min(std::max(sum, 0.0), 100.0) : before[j];
@@ -127,6 +150,7 @@ class Noise final : public RowDetector {
   // What a large reading is worth in each sensor, which is less if they come in bursts. Empty if
   // none does.
   Array worth_;
+  Array narrowing_;  // of the squared deviations of coarse gauges; empty if there are none
 };
 
 }  // namespace

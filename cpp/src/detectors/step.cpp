@@ -8,7 +8,6 @@
 // Each is scaled by its own spread in the history, so neither assumes independent or normal rows.
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "detectors/detector.hpp"
 #include "detectors/statistics.hpp"
@@ -213,15 +212,10 @@ double mean_square_error(std::span<const double> series, size_t window, double m
 /// The least standard deviation that a median is credited with. It puts the limits near three
 /// robust standard deviations of the readings, which leaves small changes to "drift", and beyond
 /// one step of a coarse gauge.
-double least_deviation(std::span<const double> readings, double centre) {
+double least_deviation(std::span<const double> readings, double centre, double step) {
   std::vector<double> sizes;
-  double last = kNaN, finest = kInfinity;
-  for (const double x : readings) {
-    if (std::isnan(x)) continue;
-    sizes.push_back(std::abs(x - centre));
-    if (const double move = std::abs(x - std::exchange(last, x)); move > 0) finest = std::min(finest, move);
-  }
-  return std::isinf(finest) ? 1 / kWild : std::max(knob("JF", 0.6) * 1.4826 * median(sizes), finest / 3);
+  for (const double x : readings) sizes.push_back(std::abs(x - centre));
+  return std::max({knob("JF", 0.6) * 1.4826 * median(sizes), step / 3, 1 / kWild});
 }
 
 void Step::fit(const History& history) {
@@ -259,7 +253,7 @@ void Step::fit(const History& history) {
       const std::span<const double> own(readings[k], m);
       unit[j] = std::max(noise_deviation(own), 1 / kWild);
       anchor_[j] = median(own);
-      least[j] = std::min(least_deviation(own, anchor_[j]), kWild);
+      least[j] = std::min(least_deviation(own, anchor_[j], history.steps[j]), kWild);
       if (wanders(j)) {
         usual_jump_[j] = history.forecast->courses()[j].slope / kLambda;
         anchor_[j] = history.forecast->courses()[j].centre;

@@ -62,6 +62,8 @@ void design_sections(Archive& io, Design& d) {
   io.section("correlation", 1, [&](Version) { io(d.correlation); });
   io.section("phase1", 1, [&](Version) { io(d.phase1); });
   io.section("choices", 1, [&](Version) { io(d.choices); });
+  io.section("dependence", 1, [&](Version) { io(d.dependence); });
+  require(d.dependence >= 0 && d.dependence <= 1, "dependence");
 }
 
 void chart_sections(Archive& io, Model& m, Design& design) {

@@ -39,6 +39,7 @@ RankMap fit_tail(const std::vector<double>& scores, double dependence, double ma
   const double n = static_cast<double>(z.size());
   if (n < 30) return {};
 
+  if (knob("DUMP",0)) { for (double v : scores) printf("%.2f ", v); puts(""); fflush(stdout);}
   // First the bulk: a line through the median and the 90% quantile.
   const double middle = median(z), high = quantile(z, 0.9), kHigh = normal_score(0.1);
   const double worth = std::max(2 * run_length(z, middle) - 2.4, 1.6);  // pi / 2 if independent

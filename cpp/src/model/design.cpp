@@ -1,9 +1,19 @@
 #include "model/design.hpp"
 
+#include "support/estimates.hpp"
+
 #include <algorithm>
 #include <numeric>
 
 namespace hdspc {
+
+double Design::margin() const {
+  return options.limit == LimitKind::replayed ? 1 + knob("MARG", 0.5) * dependence : 1;
+}
+
+double Design::weight_of(const RowDetector& detector) const {
+  return detector.weight() * (detector.remembers() && margin() > 1 ? 1 - knob("PASS", 0.8) * dependence : 1);
+}
 
 void Design::complete() {
   order = chart_order(treatments);

@@ -22,6 +22,7 @@ struct Design {
   Array correlation;  // p x p, if known and not the identity
   Phase1 phase1;
   std::vector<Choice> choices;
+  double dependence = 0;  // the share of the sensors whose past predicts them, if that was looked at
 
   // These follow from the above, through `complete`.
   std::vector<size_t> order;  // see chart_order
@@ -33,6 +34,14 @@ struct Design {
   bool remembers = false;  // whether any detector does
 
   void complete();
+
+  /// A model of rows that depend on each other is only ever near the truth, and its misfit shows in
+  /// averages over rows. A replayed limit of such a statistic is multiplied by this at least.
+  double margin() const;
+
+  /// A detector's share of alpha, relative to the others. Those that have a margin to keep spend
+  /// little of theirs, and pass it on.
+  double weight_of(const RowDetector& detector) const;
 
   size_t n_transformed() const { return transform ? transform->curves().size() : 0; }
 

@@ -15,7 +15,7 @@ constexpr double kLargestDeviation = 6;
 
 /// A sensor that is off by fewer standard deviations than this is not held, and one that comes
 /// within this many is back. Smaller changes belong to the line, and not to a sensor.
-const double kLeastOffset = knob("BORDER", 0.5);
+constexpr double kLeastOffset = 0.5;
 
 /// The log-likelihood ratio at which a sensor is back. The logarithm of the event's age is added,
 /// which keeps the chance of ever closing too early small.
@@ -26,7 +26,7 @@ constexpr double kReturnEvidence = 2;
 double lone_widening(const Design& design, bool lasting) {
   for (const auto& detector : design.detectors) {
     if (detector->bit != (lasting ? kDrift : kSpike)) continue;
-    const double margin = lasting && design.forecast ? design.forecast->margin() : 1;
+    const double margin = lasting ? design.margin() : 1;
     return std::clamp(detector->maps[detector->statistics() - 1].inverse(3) / 3 / margin, 1.0, knob("WIDE", 3));
   }
   return 1;
@@ -44,7 +44,8 @@ Displacement::Displacement(Model& model, const Row& row)
       row_(row),
       lanes_(model.stream.events.sensors),
       p_(model.baseline.size()),
-      now_(model.stream.recent.total - 1) {}
+      now_(model.stream.recent.total - 1),
+ least_border_(kLeastOffset + knob("BORDER", 0.5) * model.design->dependence) {}
 
 double Displacement::deviation(size_t j, size_t rows_back) const {
   const double x = model_.stream.recent.row(now_ - rows_back, p_)[j];
@@ -134,7 +135,7 @@ double Displacement::return_evidence(size_t j) const {
   const double size = lanes_[kDisplaced][j], u = deviation(j);
   if (std::isnan(u)) return 0;
   const double doubt = forecast_ ? forecast_->lasting_share(j, model_.state_of(forecast_)) : 0;
-  const double border = std::max({std::abs(size) / 2, 2 * std::sqrt(doubt), kLeastOffset});
+  const double border = std::max({std::min(std::abs(size) / 2, 3.0), 2 * std::sqrt(doubt), least_border_});
   const double along = size < 0 ? -u : u;
   const bool overshot = along < -3 && !is_usual(j);
   return 2 * border * (border - (overshot ? std::max(-along, border) : std::max(along, -3.0)));

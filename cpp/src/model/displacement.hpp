@@ -54,6 +54,7 @@ class Displacement {
   State& lanes_;
   size_t p_;
   std::uint64_t now_;
+  double least_border_;  // within so many standard deviations a sensor is back
 };
 
 }  // namespace hdspc

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "model/open_events.hpp"
 #include "support/distributions.hpp"
@@ -107,8 +108,8 @@ void EventTracker::release_sensors() {
       open.held[k] = 0;
       record_size(model_, e, k);
       const double n = lanes_[kReadings][j];
-      const bool by_chance = n > 1 && now_ < e.found + 2 * kRecentRows &&
-                             std::abs(lanes_[kDeviation][j]) < std::max(3 * std::sqrt(n), n);
+      const bool by_chance = n > 0 && now_ < e.found + 2 * kRecentRows &&
+                             std::abs(lanes_[kDeviation][j]) < std::max({4.0, 3 * std::sqrt(n), n});
       if (goes_on && by_chance) {
         const auto drop = [&](auto& list) { list.erase(list.begin() + k); };
         drop(e.sensors), drop(e.shifts), drop(e.changes), drop(open.held);
@@ -132,6 +133,11 @@ void EventTracker::calm_statistics() {
 
 void EventTracker::name(OpenEvent& open, size_t j, bool held) {
   Event& e = open.event;
+  changed_.push_back(e.number);
+  if (!held && !open.vague) return;
+  if (held && std::exchange(open.vague, false)) {
+    e.sensors.clear(), e.shifts.clear(), e.changes.clear(), open.held.clear();
+  }
   const size_t k = std::ranges::find(e.sensors, j) - e.sensors.begin();
   if (k == e.sensors.size()) {
     e.sensors.push_back(j);
@@ -148,7 +154,6 @@ void EventTracker::name(OpenEvent& open, size_t j, bool held) {
   }
   open.held[k] |= held;
   if (held) lanes_[kRows][j] = std::max(lanes_[kRows][j], 1.0);
-  changed_.push_back(e.number);
 }
 
 // A finding joins an event that began with it, or that has one of its sensors. One with no sensor
@@ -215,6 +220,8 @@ void EventTracker::examine(size_t d, size_t statistic) {
     if (cause.names_sensors) cause = {"step", true};
   }
   if (!cause.names_sensors) {
+    // What is this large this soon is a step or a bad wafer, whichever statistic saw it first.
+    if (lead < p_ && length <= kYoungRows && std::abs(offsets.mean[lead]) > 2.5) cause.words = "";
     std::vector<size_t> off = stand_out(t, kNamingRate);
     for (const size_t j : finding.sensors) {
       if ((j >= p_ || std::abs(t[j]) > 3.5) && !contains(off, j)) off.push_back(j);

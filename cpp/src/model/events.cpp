@@ -22,7 +22,7 @@ void Events::free(size_t j, std::uint64_t row) {
 
 void OpenEvent::serialize(Archive& io) {
   Event& e = event;
-  io(e.number, e.onset, e.found, e.sensors, e.shifts, e.changes, e.detectors, e.cause, held, muted);
+  io(e.number, e.onset, e.found, e.sensors, e.shifts, e.changes, e.detectors, e.cause, held, vague, muted);
 }
 
 void Events::check(size_t n) const {
@@ -31,7 +31,7 @@ void Events::check(size_t n) const {
   require(n == 0 || (within(sensors[kCauses], n, 0, 0xffffffff) &&
                      within(sensors[kFreeSince], n, 0, 0x1p62) && within(sensors[kRows], n, 0)),
           "events");
-  for (const auto& [e, held, flags] : open) {
+  for (const auto& [e, held, vague, flags] : open) {
     const size_t named = e.sensors.size();
     require(e.shifts.size() == named && e.changes.size() == named && held.size() == named &&
                 std::ranges::all_of(e.sensors, [&](size_t j) { return j < n; }) &&

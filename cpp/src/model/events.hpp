@@ -16,6 +16,7 @@ namespace hdspc {
 struct OpenEvent {
   Event event;
   Mask held;           // for each of its sensors
+  bool vague = true;   // its sensors are only the likeliest, and none has been held
   unsigned muted = 0;  // see RowDetector::flag
 
   bool is_over() const { return muted == 0 && std::ranges::count(held, 0) == std::ssize(held); }

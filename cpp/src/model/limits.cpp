@@ -9,7 +9,7 @@ namespace {
 
 double total_weight(const Design& design) {
   double total = 0;
-  for (const auto& detector : design.detectors) total += detector->weight();
+  for (const auto& detector : design.detectors) total += design.weight_of(*detector);
   return total;
 }
 
@@ -45,7 +45,7 @@ void Limits::configure(const Design& design, const Baseline& baseline) {
   }
   effective_test_counts.clear();
   for (const auto& detector : design.detectors) {
-    const double weight = detector->weight();
+    const double weight = design.weight_of(*detector);
     Scores counts =
         detector->first_crossings({baseline, row, average}, alpha_share(design, weight));
     for (double& count : counts) count *= detector->statistics() * total_weight(design) / weight;

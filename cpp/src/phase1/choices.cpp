@@ -8,10 +8,6 @@ namespace {
 
 using std::to_string;
 
-/// Whitening costs time, blurs which sensor is to blame, and is slower to see neighbours that move
-/// together. It is chosen if a fault in one sensor then needs at most this share of the size.
-constexpr double kWorthWhitening = 0.7;
-
 bool is_left(const Options& options, Setting setting) {
   return options.automatic && !(options.given & setting);
 }
@@ -71,6 +67,7 @@ void explain_forecast(Design& design, size_t rows) {
                                        to_string(design.order.size()) +
                                        " sensors, so the errors of their forecasts are charted"
                : rows < kLeastRowsInOrder ? "the history is too short to show a course in time"
+               : design.dependence > 0 ? "the line comes in lots, which whitening deals with"
                                           : "earlier rows predict no charted sensor");
   }
   const auto name = [&](const char* kind, const std::string& reason, std::vector<size_t>& sensors) {
@@ -94,7 +91,8 @@ void choose_whitening(Design& design, const Sample& sample, const Mask& kept,
   if (spectrum.t2 < 1.5 * spectrum.p) {
     return add_choice(design, "decorrelate", "the sensors are only weakly correlated");
   }
-  const double size = Whitening::relative_fault_size(sample, kept, workers);
+  const auto [plain, whitened] = Whitening::fault_sizes(sample, kept, workers);
+  const double size = whitened / plain;
   design.options.decorrelate = size <= kWorthWhitening;
   add_choice(design, "decorrelate",
              std::isnan(size) ? "the history is too short or too large to try whitening on"

@@ -5,6 +5,10 @@
 
 namespace hdspc {
 
+/// Whitening costs time, blurs which sensor is to blame, and is slower to see neighbours that move
+/// together. It is chosen if a fault in one sensor then needs at most this share of the size.
+inline constexpr double kWorthWhitening = 0.7;
+
 /// The choices that need no more than the history's length, which is 0 for known parameters.
 void choose_by_length(Design& design, size_t rows);
 

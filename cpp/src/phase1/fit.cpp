@@ -19,27 +19,30 @@ namespace {
 
 class Fit {
  public:
-  Fit(const Rows& history, Design& design, Model& model, Workers& workers)
+  Fit(const Rows& history, const std::optional<Followed>& followed, Design& design, Model& model, Workers& workers)
       : history_(history),
         design_(design),
         model_(model),
         options_(design.options),
         procedure_(Procedure::of(options_.limit)),
         workers_(workers),
-        followed_(options_.forecast
-                      ? std::optional(follow(history, options_, design.labels, workers))
-                      : std::nullopt),
+        followed_(followed),
         charted_(followed_ ? view(followed_->errors) : history),
         intake_(charted_, options_, design.labels, workers),
         core_(find_rows()) {}
 
-  void run() {
+  /// The sensors, their transforms and the baseline, before any whitening.
+  void begin() {
     if (options_.limit == LimitKind::empirical) require_rows_for_ranks();
     settle_sensors();
     estimate();
     measure_assumptions(sample_, kept_, model_.baseline, design_.phase1, workers_);
     explain_forecast(design_, intake_.rows.size());
-    choose_whitening(design_, sample_, kept_, model_.baseline, workers_);
+  }
+
+  void try_whitening() { choose_whitening(design_, sample_, kept_, model_.baseline, workers_); }
+
+  void finish() {
     if (options_.decorrelate) decorrelate();
     if (procedure_.one_step_phase1 && options_.robust) undo_trimming(model_.baseline, options_);
     fit_detectors();
@@ -54,6 +57,7 @@ class Fit {
   CoreRows find_rows() {
     for (size_t j = 0; followed_ && j < history_.columns; ++j) {
       if (!is_charted(followed_->treatments[j])) intake_.treatments[j] = followed_->treatments[j];
+      intake_.set_step(j, followed_->steps[j]);
     }
     return find_core_rows(intake_, options_, workers_);
   }
@@ -81,12 +85,13 @@ class Fit {
         for (size_t j = 0; j < readings_.columns; ++j) readings_[i][j] = row[design_.order[j]];
       }
     }
+    Array steps;
+    for (const size_t j : design_.order) steps.push_back(followed_ ? followed_->steps[j] : intake_.step(j));
     std::vector<Range> watched;
     for (const Watch& watch : design_.watches) watched.push_back({watch.low, watch.high});
     for (const auto& detector : design_.detectors) {
-      detector->fit({readings_, prepared_.rows ? prepared_ : sample_.y, sample_, kept_,
-                     model_.baseline, design_.n_transformed(), design_.forecast, watched,
-                     workers_});
+      detector->fit({readings_, prepared_.rows ? prepared_ : sample_.y, sample_, kept_, model_.baseline, design_.n_transformed(),
+                     design_.forecast, design_.dependence, watched, steps, workers_});
     }
   }
 
@@ -185,13 +190,11 @@ class Fit {
   /// Widens each statistic's limit as far as the history in order calls for, and maps `z`.
   void fit_tails(std::vector<double>& z) {
     const Replay replay = replay_stretches(model_, staged(), z, workers_);
-    const double dependence = design_.forecast ? design_.forecast->share_followed() : 0;
-    const double margin = design_.forecast ? design_.forecast->margin() : 1;
     for (size_t d = 0; d < design_.detectors.size(); ++d) {
       RowDetector& detector = *design_.detectors[d];
       for (size_t k = 0; k < detector.statistics() && !detector.is_rule(); ++k) {
         if (detector.keeps_limit(k)) continue;
-        detector.maps[k] = fit_tail(replay[d][k], dependence, detector.remembers() ? margin : 1);
+        detector.maps[k] = fit_tail(replay[d][k], design_.dependence, detector.remembers() ? design_.margin() : 1);
         if (knob("SHOW", 0) && !detector.maps[k].from.empty())
           printf("%s%zu:%.1f ", detector.name().data(), k, detector.maps[k].inverse(3.3)),
               fflush(stdout);
@@ -220,7 +223,7 @@ class Fit {
   const Options& options_;
   Procedure procedure_;
   Workers& workers_;
-  std::optional<Followed> followed_;
+  const std::optional<Followed>& followed_;
   Rows charted_;  // the history, or the errors of its forecasts
   Intake intake_;
   CoreRows core_;
@@ -239,7 +242,22 @@ Model fit_model(const Rows& history, const Options& options, Labels labels, cons
   Model model;
   model.design = design;
   Workers workers(options.threads, poll);
-  Fit(history, *design, model, workers).run();
+  std::optional<Followed> followed;
+  if (design->options.forecast) followed = follow(history, design->options, design->labels, workers);
+
+  const Design blank = *design;
+  std::optional<Fit> fit(std::in_place, history, followed, *design, model, workers);
+  fit->begin();
+  fit->try_whitening();
+  if (design->options.decorrelate != blank.options.decorrelate) {
+    // A chart that whitens wants fewer transforms, so it begins again.
+    const Choice choice = design->choices.back();
+    *design = blank;
+    design->options.decorrelate = true;
+    fit.emplace(history, followed, *design, model, workers).begin();
+    design->choices.push_back(choice);
+  }
+  fit->finish();
   return model;
 }
 

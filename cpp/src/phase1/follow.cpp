@@ -3,13 +3,61 @@
 #include <algorithm>
 #include <cmath>
 
+#include "phase1/choices.hpp"
 #include "preprocessing/wear.hpp"
 #include "support/estimates.hpp"
 #include "support/row_reader.hpp"
 
 namespace hdspc {
 
-void Followed::add_to(Design& design) {
+namespace {
+
+struct Errors {
+  Errors(const Sample& readings, std::vector<Course> courses, Workers& workers)
+      : sample(readings), forecast(std::make_shared<Forecast>(std::move(courses))) {
+    forecast->fit(sample, {}, workers);
+  }
+
+  /// With glitches clipped, since no row has been found to be an outlier yet.
+  Whitening::FaultSizes fault_sizes(Workers& workers) const {
+    Sample tame = sample;
+    const Matrix columns = read_columns(view(sample.y), 0, sample.y.columns);
+    for (size_t j = 0; j < columns.rows; ++j) {
+      const std::span<const double> own(columns[j], columns.columns);
+      const double centre = median(own), reach = 4 * robust_deviation(own, centre);
+      for (size_t i = 0; i < own.size(); ++i) tame.y[i][j] = std::clamp(own[i], centre - reach, centre + reach);
+    }
+    tame.profile(tame.y.columns, workers);
+    return Whitening::fault_sizes(tame, Mask(tame.y.rows, 1), workers);
+  }
+
+  Sample sample;
+  std::shared_ptr<Forecast> forecast;
+};
+
+/// A forecast gives the first row of a lot other correlations than the rest, and one whitening
+/// cannot serve both. So where whitening deals with the lots nearly as well by itself, only the
+/// sensors that wander are followed.
+Errors choose_errors(const Sample& readings, std::vector<Course> courses, const Options& options, Workers& workers) {
+  Errors all(readings, courses, workers);
+  const bool may_whiten = options.decorrelate || !(options.given & kDecorrelateSetting);
+  if (!options.automatic || (options.given & kForecastSetting) || !may_whiten) return all;
+  size_t in_lots = 0;
+  for (Course& course : courses) {
+    in_lots += course.offsets > 0;
+    if (!course.wanders()) course = {};
+  }
+  if (2 * in_lots < courses.size()) return all;  // too few to change the typical sensor
+  Errors few(readings, std::move(courses), workers);
+  const auto followed = all.fault_sizes(workers), level = few.fault_sizes(workers);
+  const bool better = level.whitened < followed.whitened / kWorthWhitening && level.whitened <= kWorthWhitening * level.plain;
+  return better ? std::move(few) : std::move(all);
+}
+
+}  // namespace
+
+void Followed::add_to(Design& design) const {
+  design.dependence = dependence;
   std::vector<const Watch*> raw(treatments.size(), nullptr);
   for (const Watch& watch : watches) raw[watch.column] = &watch;
   for (Watch& watch : design.watches) {
@@ -23,14 +71,16 @@ void Followed::add_to(Design& design) {
   if (!forecast) return;
   std::vector<size_t> places = chart_order(design.treatments);
   for (size_t& j : places) j = std::ranges::lower_bound(columns, j) - columns.begin();
-  forecast->select(places);
-  design.stages.push_back(forecast);
+  std::vector<Course> courses;
+  for (const size_t k : places) courses.push_back(forecast->courses()[k]);
+  design.stages.push_back(std::make_shared<Forecast>(std::move(courses)));
 }
 
 Followed follow(const Rows& history, const Options& options, const Labels& labels,
                 Workers& workers) {
   Intake intake(history, options, labels, workers);
-  Followed out{Matrix(history.rows, history.columns), intake.treatments, intake.watches(), {}, {}};
+  Followed out{Matrix(history.rows, history.columns), intake.treatments, intake.watches(), {}, Array(history.columns, 0.0), 0, {}};
+  for (size_t j = 0; j < history.columns; ++j) out.steps[j] = intake.step(j);
   RowReader reader(history);
   for (size_t i = 0; i < history.rows; ++i) std::copy_n(reader[i], history.columns, out.errors[i]);
 
@@ -64,9 +114,12 @@ Followed follow(const Rows& history, const Options& options, const Labels& label
   intake.choose_rows();
   if (intake.rows.size() < kLeastRowsInOrder) return out;
 
-  Sample sample = intake.sample(out.columns);
-  const auto forecast = std::make_shared<Forecast>();
-  forecast->fit(sample, {}, workers);
+  const Sample readings = intake.sample(out.columns);
+  const std::vector<Course> courses = choose_courses(readings.y, workers);
+  for (const Course& course : courses) out.dependence += course.gain > 0;
+  if (out.dependence == 0) return out;
+  out.dependence /= courses.size();
+  const auto [sample, forecast] = choose_errors(readings, courses, options, workers);
   if (std::ranges::none_of(forecast->courses(), &Course::gain)) return out;
   out.forecast = forecast;
   for (size_t i = 0; i < intake.rows.size(); ++i) {

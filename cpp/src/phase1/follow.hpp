@@ -12,10 +12,12 @@ struct Followed {
   std::vector<Treatment> treatments;   // of the columns that are set aside
   std::vector<Watch> watches;          // likewise
   std::vector<size_t> columns;         // the others, ascending
+  Array steps;                         // by column, of the gauges that tie; else 0
+  double dependence = 0;               // see Design
   std::shared_ptr<Forecast> forecast;  // for those; null if none needs one
 
   /// Adds the stage, and the ranges in raw readings, to a design that has its final treatments.
-  void add_to(Design& design);
+  void add_to(Design& design) const;
 };
 
 Followed follow(const Rows& history, const Options& options, const Labels& labels,

@@ -11,6 +11,12 @@ class Intake {
   /// Screens the sensors. Throws if too little is left.
   Intake(const Rows& history, const Options& options, const Labels& labels, Workers& workers);
 
+  /// That of a coarse gauge, or else 0.
+  double step(size_t column) const {
+    const Profile& profile = screened_[column].profile;
+    return profile.is_coarse() ? profile.scale : 0;
+  }
+
   /// Says that a column comes from a gauge with this step, though its values may no longer tie.
   void set_step(size_t column, double step) {
     Profile& profile = screened_[column].profile;

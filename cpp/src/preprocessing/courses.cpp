@@ -183,7 +183,7 @@ Course choose(const Scored& sensor, const Array& prior, const Grid& grid) {
   scored.likelihood[slowest] += knob("KAPPA", 0.25) * sensor.likelihood[0] * walks / prior[slowest];
   Array weights = posterior(scored, allowing);
   const bool trend = sensor.slope != 0;
-  if (sensor.deviation.back() == 0 || (weights[0] > knob("NONE", 0.9) && !trend)) return {};
+  if (sensor.deviation.back() == 0 || (weights[0] > knob("NONE", 0.5) && !trend)) return {};
   const auto of_lots = std::span(weights).subspan(grid.filters());
   if (std::accumulate(of_lots.begin(), of_lots.end(), 0.0) > (1 - weights[0]) / 2) {
     const size_t k = std::ranges::max_element(of_lots) - of_lots.begin();

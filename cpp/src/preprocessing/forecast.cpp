@@ -181,24 +181,8 @@ double Forecast::lasting_share(size_t j, const State& s) const {
   return s[Filter::kDoubt][j] * s[Filter::kScale][j] * s[Filter::kScale][j];
 }
 
-double Forecast::share_followed() const {
-  const auto followed = std::ranges::count_if(courses_, [](const Course& c) { return c.gain > 0; });
-  return static_cast<double>(followed) / courses_.size();
-}
-
-double Forecast::margin() const { return 1 + knob("MARG", 0.75) * share_followed(); }
-
-void Forecast::select(const std::vector<size_t>& sensors) {
-  std::vector<Course> chosen;
-  for (const size_t j : sensors) chosen.push_back(courses_[j]);
-  courses_ = std::move(chosen);
-  lay_out();
-}
-
 void Forecast::fit(Sample& sample, const Mask&, Workers& workers) {
   const size_t m = sample.y.rows, p = sample.y.columns;
-  courses_ = choose_courses(sample.y, workers);
-  lay_out();
   State state = start(p);
   Array readings(p), sum(p, 0.0), squares(p, 0.0);
   for (size_t i = 0; i < m; ++i) {

@@ -36,14 +36,13 @@ class Forecast final : public Stage {
   void check(const State& state) const override;
   void reset(size_t j, State& state) const override;
 
-  /// Every row counts, since the filter is robust by itself.
+  explicit Forecast(std::vector<Course> courses = {}) : courses_(std::move(courses)) { lay_out(); }
+
+  /// Finds where the courses end. Every row counts, since the filter is robust by itself.
   void fit(Sample& sample, const Mask& kept, Workers& workers) override;
   void apply(double* x, const State& state) const override;
   void commit(const StageRow& row, State& state) const override;
   double invert(size_t j, double error, const State& state) const override;
-
-  /// Keeps these of its sensors, in this order.
-  void select(const std::vector<size_t>& sensors);
 
   /// Forgets sensor j's last `rows` readings, as far back as it can: they belong to an event.
   void rewind(size_t j, size_t rows, State& state) const;
@@ -60,12 +59,6 @@ class Forecast final : public Stage {
   /// Two standard deviations of a forecast ten rows ahead. A sensor that moves less than that may
   /// have done so by itself, and is followed even in an event.
   double reach(size_t j) const { return reach_[j]; }
-
-  double share_followed() const;
-
-  /// A forecast is only ever near the truth, and its misfit shows in averages of its errors. Their
-  /// limits are multiplied by this much at least.
-  double margin() const;
 
   const std::vector<Course>& courses() const { return courses_; }
 

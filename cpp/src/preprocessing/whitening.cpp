@@ -210,10 +210,10 @@ void Whitening::serialize(Archive& io, Version, size_t p) {
   root_ = InverseRoot(basis, gain, true);
 }
 
-double Whitening::relative_fault_size(const Sample& sample, const Mask& kept, Workers& workers) {
+Whitening::FaultSizes Whitening::fault_sizes(const Sample& sample, const Mask& kept, Workers& workers) {
   const size_t p = sample.y.columns;
   std::vector<size_t> early = where(kept);
-  if (early.size() < 20 || std::min(early.size(), p) > kLargest) return kNaN;
+  if (early.size() < 20 || std::min(early.size(), p) > kLargest) return {};
   const Baseline moments = sample.moments(kept, true, workers);
   Array inverse(p);
   for (size_t j = 0; j < p; ++j) inverse[j] = 1 / std::sqrt(moments.variance(j));
@@ -252,7 +252,9 @@ double Whitening::relative_fault_size(const Sample& sample, const Mask& kept, Wo
     for (const double length : total) log_precision += std::log(length * length / s) / p;
     return std::sqrt(std::max(squares - sum * sum / each.size(), 0.0)) / std::exp(log_precision);
   };
-  return std::sqrt(squared_size(best) / squared_size(1));
+  double log_unit = 0;
+  for (const double value : inverse) log_unit -= std::log(value) / p;
+  return {std::sqrt(squared_size(1)) * std::exp(log_unit), std::sqrt(squared_size(best)) * std::exp(log_unit)};
 }
 
 void Whitening::lone_gains(Array& own, Array& total) const {

@@ -43,9 +43,13 @@ class Whitening final : public Stage {
   /// length of all the outputs.
   void lone_gains(Array& own, Array& total) const;
 
-  /// The least fault in one sensor that a whitened chart would see, over what it takes without, for
-  /// the typical sensor on held-out rows. NaN if there are too few or too many rows to tell.
-  static double relative_fault_size(const Sample& sample, const Mask& kept, Workers& workers);
+  /// The least fault in one sensor that a chart would see without whitening and with it, for the
+  /// typical sensor on held-out rows. They are in the sample's units, but for a common factor, and
+  /// NaN if there are too few or too many rows to tell.
+  struct FaultSizes {
+    double plain = kNaN, whitened = kNaN;
+  };
+  static FaultSizes fault_sizes(const Sample& sample, const Mask& kept, Workers& workers);
 
  private:
   void standardize(double* x) const;

@@ -1,0 +1,89 @@
+"""What `auto=True` chooses from a history, and what it leaves to the user."""
+
+import numpy as np
+import pytest
+
+import lines
+from hdspc import Chart, InputError
+from processes import factor, normal
+from variants import noise
+
+
+def choices(history, **keywords):
+    chart = Chart(auto=True, starts=10, **keywords).fit(history)
+    return {choice.name: choice.value for choice in chart.phase1.choices}
+
+
+def drawn(line, p=40, m=300):
+    return line(np.random.default_rng(0), m, p)
+
+
+def test_independent_sensors_need_no_forecast_and_no_whitening():
+    chosen = choices(noise(300, 40))
+    assert (chosen["forecast"], chosen["decorrelate"], chosen["events"]) == (False, False, True)
+    assert set(chosen["detect"]) == {"shift", "drift", "spike", "step", "noise", "health"}
+
+
+@pytest.mark.parametrize(
+    ("line", "kind"),
+    [(lines.autoregressive(0.6), "followed"), (lines.walk(), "wandering"), (lines.lots(), "lots")],
+    ids=["autoregressive", "walk", "lots"],
+)
+def test_a_course_in_time_is_recognised(line, kind):
+    chosen = choices(drawn(line))
+    assert len(chosen[kind]) >= 36
+    for other in {"wandering", "lots"} - {kind}:
+        assert len(chosen.get(other, ())) <= 4
+
+
+def test_counters_and_trends_are_named():
+    x, rng = noise(300, 30), np.random.default_rng(1)
+    x[:, 3], x[:, 8] = lines.hours(rng, 300), lines.wear(rng, 300)
+    x[:, 20] += np.linspace(0, 12, 300)
+    chosen = choices(x)
+    assert (list(chosen["counters"]), list(chosen["trending"])) == ([3, 8], [20])
+
+
+def test_whitening_is_chosen_where_it_helps():
+    assert choices(drawn(factor(0.8)))["decorrelate"]
+    assert not choices(drawn(normal(0.2)))["decorrelate"]
+
+
+def test_what_the_user_sets_stays_and_is_no_choice():
+    given = {"decorrelate": False, "forecast": False, "detect": ("shift",), "limit": "calibrated"}
+    chart = Chart(auto=True, **given).fit(drawn(lines.autoregressive(0.7, factor(0.8))))
+    assert {name: chart.settings[name] for name in given} == given
+    assert [choice.name for choice in chart.phase1.choices] == ["events"]
+
+
+def test_each_choice_is_in_the_summary_with_its_reason():
+    chart = Chart(auto=True).fit(drawn(lines.walk()))
+    summary = " ".join(str(chart).split())
+    assert len(chart.phase1.choices) >= 6
+    for choice in chart.phase1.choices:
+        assert choice.reason in summary
+
+
+def test_the_same_choices_by_hand_give_the_same_chart():
+    history, rows = np.split(drawn(lines.autoregressive(0.7, factor(0.8)), m=500), [300])
+    rows[150:, 0] += 6
+    chosen = Chart(auto=True).fit(history)
+    keywords = {c.name: c.value for c in chosen.phase1.choices if c.name in chosen.settings}
+    by_hand = Chart(**keywords).fit(history)
+    one, other = chosen.monitor(rows), by_hand.monitor(rows)
+    np.testing.assert_array_equal(one.z, other.z)
+    assert one.events == other.events != ()
+
+
+def test_a_second_fit_chooses_again():
+    chart = Chart(auto=True).fit(drawn(lines.walk()))
+    again = Chart.from_bytes(chart.to_bytes()).fit(noise(300, 40))
+    assert [{c.name: c.value for c in one.phase1.choices}["forecast"] for one in (chart, again)] == [True, False]
+
+
+def test_a_short_history_does_without_what_needs_its_order():
+    chosen = choices(noise(30, 10))
+    assert "step" not in chosen["detect"]
+    assert chosen["limit"] == "calibrated"
+    with pytest.raises(InputError, match="at least 50 rows"):
+        Chart(detect=("step",)).fit(noise(30, 10))
