@@ -63,7 +63,8 @@ def test_an_event_is_open_across_calls_and_counts_rows_from_the_fit(chart, rows)
 )
 def test_causes(chart, rows, change, cause, within):
     rows[50:, 9] = change(rows[50:, 9])
-    (event,) = chart.monitor(rows).events
+    *glimpses, event = chart.monitor(rows).events
+    assert all(glimpse.sensors == (9,) for glimpse in glimpses)
     assert (event.cause, event.sensors[0], event.end) == (cause, 9, None)
     assert 50 <= event.found < 50 + within
     assert abs(event.onset - 50) <= 8

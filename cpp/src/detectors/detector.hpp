@@ -155,6 +155,8 @@ class RowDetector : public Part {
     bool holds_sensors = false;
     /// Whether a change of level raises it too, and should then be called that.
     bool sees_levels = false;
+
+    bool is_step() const { return names_sensors && !holds_sensors; }
   };
   virtual Cause cause(size_t /*statistic*/, const Row& /*row*/) const { return {}; }
 

@@ -20,7 +20,7 @@ namespace hdspc {
 namespace {
 
 class Step final : public RowDetector {
-  static constexpr size_t kWindow = 11;
+  static constexpr size_t kWindow = 11, kLasting = 8;
   static constexpr double kLambda = 0.1;  // of the average that a jump is measured from
   static constexpr double kFaint = 2;     // a jump below this score needs no closer look
   enum Statistic { kJump, kLevel };
@@ -30,10 +30,10 @@ class Step final : public RowDetector {
 
   std::string_view name() const override { return "step"; }
   size_t statistics() const override { return 2; }
-  double weight() const override { return knob("SW", 0.15); }
+  double weight() const override { return 0.15; }
   bool remembers() const override { return true; }
   bool reads_history() const override { return true; }
-  bool keeps_limit(size_t statistic) const override { return statistic == kJump && knob("KEEP", 1); }
+  bool keeps_limit(size_t statistic) const override { return statistic == kJump; }
 
   void serialize(Archive& io, Version, size_t p) override {
     io(usual_jump_, jump_scale_, anchor_, variance_, wander_, pace_);
@@ -57,7 +57,7 @@ class Step final : public RowDetector {
     return x < lower ? lower : x > upper ? upper : x;
   }
 
-  /// The score of the largest jump that at least `kLasting` of the window's readings have made. A
+  /// The score of the largest jump that at least `kLasting` of the window's readings have made, this one among them. A
   /// median alone flips too easily between the two modes of a sensor that has them.
   double lasting_score(const Array& jumps, const Row& row, const State& s) const {
     const size_t p = jumps.size();
@@ -65,7 +65,6 @@ class Step final : public RowDetector {
     kernels().excess_squares(jumps.data(), p, 0, &largest);
     if (largest <= kFaint * kFaint) return largest_score(largest, p, {});
     largest = kFaint;
-    const size_t kLasting = knob("LAST", 8);
     for (size_t j = 0; j < p; ++j) {
       if (!(std::abs(jumps[j]) > largest)) continue;
       std::array<double, kWindow> moves;
@@ -73,8 +72,9 @@ class Step final : public RowDetector {
         const double x = k == 0 ? row.readings[j] : s[kReadings][(k - 1) * p + j];
         moves[k] = (x - s[kAverage][j] - usual_jump_[j]) * std::copysign(jump_scale_[j], jumps[j]);
       }
+      const double now = moves[0];
       std::ranges::nth_element(moves, moves.end() - kLasting);
-      largest = std::max(largest, moves[kWindow - kLasting]);
+      largest = std::max(largest, std::min(now, moves[kWindow - kLasting]));
     }
     return largest_score(largest * largest, p, {});
   }
@@ -215,7 +215,7 @@ double mean_square_error(std::span<const double> series, size_t window, double m
 double least_deviation(std::span<const double> readings, double centre, double step) {
   std::vector<double> sizes;
   for (const double x : readings) sizes.push_back(std::abs(x - centre));
-  return std::max({knob("JF", 0.6) * 1.4826 * median(sizes), step / 3, 1 / kWild});
+  return std::max({0.6 * 1.4826 * median(sizes), step / 3, 1 / kWild});
 }
 
 void Step::fit(const History& history) {
@@ -259,7 +259,7 @@ void Step::fit(const History& history) {
         anchor_[j] = history.forecast->courses()[j].centre;
       }
       for (double& value : jump) value -= usual_jump_[j];
-      const double far_jump = knob("JC", 4) * robust_deviation(jump);
+      const double far_jump = 4 * robust_deviation(jump);
       mean_squares(jump, unit[j], far_jump, of_jump, j);
       jump_error[j] = mean_square_error(jump, kWindow, far_jump);
 
@@ -289,7 +289,7 @@ void Step::fit(const History& history) {
       const double error = pooled.error * std::max(own_error / pooled.alone_error, 1.0);
       return std::max(pooled.variances[j] * allowance(error) * unit[j] * unit[j], floor * floor);
     };
-    const double of_jumps = variance(jump, jump_error[j], std::max(least[j], between_lots)), of_levels = variance(level, level_error[j], least[j] * knob("LF", 0.7)) * knob("LV", 1);
+    const double of_jumps = variance(jump, jump_error[j], std::max(least[j], between_lots)), of_levels = variance(level, level_error[j], least[j] * 0.7);
     jump_scale_[j] = 1 / std::sqrt(of_jumps);
     variance_[j] = of_levels;
     if (wanders(j)) wander_[j] = of_levels / lag, variance_[j] = of_levels * 2;

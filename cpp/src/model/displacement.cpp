@@ -35,7 +35,7 @@ double lone_widening(const Design& design, bool lasting) {
 }  // namespace
 
 double Offsets::score(size_t j) const {
-  return std::abs(mean[j]) > kLeastOffset ? mean[j] * std::sqrt(readings[j]) : 0;
+  return std::abs(mean[j]) > kLeastOffset ? plain_score(j) / widening : 0;
 }
 
 Displacement::Displacement(Model& model, const Row& row)
@@ -61,6 +61,7 @@ size_t Displacement::window(size_t j, size_t rows) const {
 Offsets Displacement::offsets(size_t rows) const {
   Array sum(p_, 0.0), readings(p_, 0.0), scale(p_);
   for (size_t j = 0; j < p_; ++j) scale[j] = 1 / std::sqrt(model_.variance(j));
+  const double widening = lone_widening(*model_.design, rows > 1), most = kLargestDeviation * widening;
   const double *centre = model_.reference().centre(), *since = lanes_[kFreeSince].data();
   for (size_t k = 0; k < std::min(rows, model_.stream.recent.size()); ++k) {
     const double* x = model_.stream.recent.row(now_ - k, p_);
@@ -68,17 +69,15 @@ Offsets Displacement::offsets(size_t rows) const {
     for (size_t j = 0; j < p_; ++j) {
       const double u = (x[j] - centre[j]) * scale[j];
       const bool counts = u == u && number >= since[j];
-      sum[j] += counts ? std::min(std::max(u, -kLargestDeviation), kLargestDeviation) : 0;
+      sum[j] += counts ? std::min(std::max(u, -most), most) : 0;
       readings[j] += counts ? 1 : 0;
     }
   }
-  const double widening = lone_widening(*model_.design, rows > 1);
   for (size_t j = 0; j < p_; ++j) {
     sum[j] /= std::max(readings[j], 1.0);
     readings[j] /= 1 + readings[j] / model_.baseline.count[j];  // the baseline's mean has an error
-    readings[j] /= widening * widening;
   }
-  return {rows, std::move(sum), std::move(readings)};
+  return {rows, std::move(sum), std::move(readings), widening};
 }
 
 size_t Displacement::estimate_length(const std::vector<size_t>& sensors, const Array& signs) const {
@@ -123,6 +122,9 @@ void Displacement::begin(size_t j, const Offsets& offsets, double size, bool abr
   const double readings = std::max(offsets.readings[j], 1.0);
   lanes_[kDisplaced][j] = size;
   lanes_[kReturn][j] = 0;
+  // One that goes wrong again so soon comes and goes, and must stay away for a while to be back.
+  const double free = lanes_[kFreeSince][j];
+  if (free > 0 && now_ < free + kYoungRows) lanes_[kQuietRows][j] = kYoungRows;
   lanes_[kReadings][j] = readings;
   lanes_[kDeviation][j] = readings * size;
   lanes_[kChange][j] = readings * std::clamp(change, -kWild, kWild);
@@ -153,7 +155,7 @@ void Displacement::end_single_wafers() {
     }
     if (evidence <= 2 * kReturnEvidence || least < -4 * kReturnEvidence) continue;
     for (const size_t j : open.event.sensors) {
-      if (lanes_[kRows][j] == 1) lanes_[kDisplaced][j] = lanes_[kFrozen][j] = 0;
+      if (lanes_[kRows][j] == 1 && lanes_[kQuietRows][j] == 0) lanes_[kDisplaced][j] = lanes_[kFrozen][j] = 0;
     }
   }
 }
@@ -165,10 +167,11 @@ void Displacement::follow() {
     if (size == 0 || std::isnan(row_.prepared[j])) continue;
     const double u = deviation(j);
     lanes_[kReturn][j] = std::max(lanes_[kReturn][j] + return_evidence(j), 0.0);
-    if (lanes_[kReturn][j] > kReturnEvidence + std::log1p(lanes_[kRows][j])) {
-      size = lanes_[kFrozen][j] = 0;
-      continue;
-    }
+    const bool back = lanes_[kReturn][j] > kReturnEvidence + std::log1p(lanes_[kRows][j]);
+    double& wait = lanes_[kQuietRows][j];
+    if (wait > 0) wait = std::abs(u) > kLargestDeviation ? kYoungRows : wait - 1;
+    if (back && wait == 0) size = lanes_[kFrozen][j] = 0;
+    if (back) continue;
     const double n = ++lanes_[kReadings][j];
     lanes_[kDeviation][j] += u;
     lanes_[kChange][j] += std::clamp(row_.raw[j] - model_.reading_at(j, 0), -kWild, kWild);

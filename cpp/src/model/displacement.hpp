@@ -1,6 +1,8 @@
 // Sensors that are off their levels: how far, since when, and whether they are back.
 #pragma once
 
+#include <cmath>
+
 #include "model/model.hpp"
 
 namespace hdspc {
@@ -14,8 +16,12 @@ struct Offsets {
   size_t rows;
   Array mean;      // in standard deviations
   Array readings;  // the number of independent ones that the mean is worth
+  double widening;  // of the limit for one sensor, by the history
 
-  /// A normal score, or 0 for an offset too small to hold against a sensor.
+  /// The mean as a normal score.
+  double plain_score(size_t j) const { return mean[j] * std::sqrt(readings[j]); }
+
+  /// The same, with the caution that it takes to pick one sensor out of all.
   double score(size_t j) const;
 };
 

@@ -17,6 +17,9 @@ using enum Events::Lane;
 /// much again.
 constexpr double kNamingRate = 0.05;
 
+/// A sensor that is under suspicion already is to blame at this normal score.
+constexpr double kSureScore = 3.5;
+
 /// A muted statistic has calmed down below this normal score.
 const double kCalmScore = knob("CALM", 1);
 
@@ -38,6 +41,11 @@ std::vector<size_t> stand_out(const Array& z, double rate, size_t known = 0) {
 
 bool contains(const std::vector<size_t>& list, size_t j) {
   return std::ranges::find(list, j) != list.end();
+}
+
+/// A glitchy sensor's transform may shrink a step that is certain, to the side of `sign`.
+double step_size(double mean, double sign) {
+  return mean * sign > 0 && std::abs(mean) > 1 ? mean : std::copysign(1.0, sign);
 }
 
 double magnitude(double value) { return std::abs(value); }
@@ -108,7 +116,9 @@ void EventTracker::release_sensors() {
       open.held[k] = 0;
       record_size(model_, e, k);
       const double n = lanes_[kReadings][j];
-      const bool by_chance = n > 0 && now_ < e.found + 2 * kRecentRows &&
+      // A quick forecast leaves nothing in later rows to judge by.
+      const bool quick = design_.forecast && j < p_ && design_.forecast->courses()[j].gain > 0.5;
+      const bool by_chance = n > 0 && !quick && now_ < e.found + 2 * kRecentRows &&
                              std::abs(lanes_[kDeviation][j]) < std::max({4.0, 3 * std::sqrt(n), n});
       if (goes_on && by_chance) {
         const auto drop = [&](auto& list) { list.erase(list.begin() + k); };
@@ -131,13 +141,26 @@ void EventTracker::calm_statistics() {
   }
 }
 
+/// Once an event has a sensor to blame, its likeliest ones are held too if they are still off, and
+/// dropped if not.
+void EventTracker::confirm_names(OpenEvent& open) {
+  Event& e = open.event;
+  const std::vector<size_t> likeliest = std::exchange(e.sensors, {});
+  e.shifts.clear(), e.changes.clear(), open.held.clear();
+  if (likeliest.empty()) return;
+  const Offsets offsets = displacement_.offsets(now_ + 1 - e.onset);
+  for (const size_t j : likeliest) {
+    if (j >= p_ || std::abs(offsets.plain_score(j)) < kSureScore) continue;
+    displacement_.begin(j, offsets, offsets.mean[j], false);
+    name(open, j, true);
+  }
+}
+
 void EventTracker::name(OpenEvent& open, size_t j, bool held) {
   Event& e = open.event;
   changed_.push_back(e.number);
   if (!held && !open.vague) return;
-  if (held && std::exchange(open.vague, false)) {
-    e.sensors.clear(), e.shifts.clear(), e.changes.clear(), open.held.clear();
-  }
+  if (held && std::exchange(open.vague, false)) confirm_names(open);
   const size_t k = std::ranges::find(e.sensors, j) - e.sensors.begin();
   if (k == e.sensors.size()) {
     e.sensors.push_back(j);
@@ -161,7 +184,6 @@ void EventTracker::name(OpenEvent& open, size_t j, bool held) {
 OpenEvent& EventTracker::event_for(const Finding& finding) {
   for (size_t k = events_.open.size(); k-- > 0;) {
     OpenEvent& open = events_.open[k];
-    if (open.is_over()) continue;
     const Event& e = open.event;
     const bool alike = finding.health == ((e.detectors & kHealth) != 0);
     const bool together = finding.onset <= e.found + 1 && finding.onset + kYoungRows >= e.onset &&
@@ -171,7 +193,7 @@ OpenEvent& EventTracker::event_for(const Finding& finding) {
              (row_.holds.has(j) || now_ < lanes_[kFreeSince][j] + kRecentRows);
     });
     const bool vague = open.muted && !finding.held;
-    if (together || (!finding.fresh && (shared || vague))) return open;
+    if ((together && !open.is_over()) || (!finding.fresh && (shared || vague))) return open;
   }
   if (events_.open.size() >= Events::kMostOpen) return events_.open.back();
   OpenEvent& open = events_.open.emplace_back();
@@ -204,7 +226,7 @@ void EventTracker::examine(size_t d, size_t statistic) {
   const auto lead = static_cast<size_t>(std::ranges::max_element(z, {}, magnitude) - z.begin());
   Finding finding{.sensors = stand_out(z, kNamingRate), .health = detector.is_rule()};
   if (finding.sensors.empty()) finding.sensors = {lead};
-  finding.fresh = cause.names_sensors && !cause.holds_sensors;
+  finding.fresh = cause.is_step();
 
   const double told =
       lead < p_ || (detector.is_rule() && z[lead] < kWild) ? detector.rows_wrong(statistic, lead, row_, model_.stream.detectors[d]) : 1;
@@ -224,7 +246,7 @@ void EventTracker::examine(size_t d, size_t statistic) {
     if (lead < p_ && length <= kYoungRows && std::abs(offsets.mean[lead]) > 2.5) cause.words = "";
     std::vector<size_t> off = stand_out(t, kNamingRate);
     for (const size_t j : finding.sensors) {
-      if ((j >= p_ || std::abs(t[j]) > 3.5) && !contains(off, j)) off.push_back(j);
+      if ((j >= p_ || std::abs(t[j]) > kSureScore) && !contains(off, j)) off.push_back(j);
     }
     finding.held = !off.empty();
     if (finding.held) finding.sensors = std::move(off);
@@ -240,10 +262,8 @@ void EventTracker::examine(size_t d, size_t statistic) {
     if (cause.holds_sensors) {
       lanes_[kCauses][j] = static_cast<unsigned>(lanes_[kCauses][j]) | detector.flag(statistic);
     } else if (finding.held && j < p_) {
-      // A glitchy sensor's transform may shrink a step that "step" is sure of.
       const double mean = offsets.mean[j];
-      const bool faint = cause.names_sensors && !(mean * z[j] > 0 && std::abs(mean) > 1);
-      displacement_.begin(j, offsets, faint ? std::copysign(1.0, z[j]) : mean, cause.names_sensors);
+      displacement_.begin(j, offsets, cause.is_step() ? step_size(mean, z[j]) : mean, cause.is_step());
       if (finding.fresh) lanes_[kRows][j] = std::min(lanes_[kRows][j], 1.0);
     }
     name(open, j, finding.held);
@@ -263,6 +283,18 @@ void EventTracker::name_more(OpenEvent& open) {
   for (const size_t j : stand_out(t, kNamingRate / kYoungRows, known)) {
     displacement_.begin(j, offsets, offsets.mean[j], false);
     name(open, j, true);
+  }
+  // A step that is too faint to alarm by itself is enough in an event that is there already.
+  for (size_t d = 0; d < design_.detectors.size(); ++d) {
+    for (size_t k = 0; judgements_[d].judged && k < design_.detectors[d]->statistics(); ++k) {
+      if (!design_.detectors[d]->cause(k, row_).is_step()) continue;
+      const Array z = evidence_of(d, k);
+      for (const size_t j : stand_out(z, kNamingRate, known)) {
+        if (j >= p_ || row_.holds.has(j) || !(z[j] * offsets.plain_score(j) > 0)) continue;
+        displacement_.begin(j, offsets, step_size(offsets.mean[j], z[j]), true);
+        name(open, j, true);
+      }
+    }
   }
 }
 

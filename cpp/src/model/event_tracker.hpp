@@ -36,6 +36,7 @@ class EventTracker {
   void examine(size_t detector, size_t statistic);
   OpenEvent& event_for(const Finding& finding);
   void name(OpenEvent& open, size_t j, bool held);
+  void confirm_names(OpenEvent& open);
   void name_more(OpenEvent& open);
 
   Model& model_;

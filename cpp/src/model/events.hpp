@@ -33,6 +33,7 @@ struct Events {
     kCauses,
     kFrozen,     // 1 while a displaced sensor's forecast does not follow it
     kReturn,     // a CUSUM of the evidence that a displaced sensor is back
+    kQuietRows,  // that an intermittent one must still be quiet for
     kReadings,   // since its onset; the next two are sums over them,
     kDeviation,  // in standard deviations of the prepared value,
     kChange,     // and in its own units

@@ -61,7 +61,8 @@ bool begins_a_level(const Matrix& x, const Array& noise, size_t i) {
       if (u == u) apart[side] += std::min(u * u, 25.0);
     }
   }
-  return apart[1] < 0.75 * apart[0];
+  // By chance, each sensor adds about 2 to the standard deviation of the difference.
+  return apart[1] < 0.75 * apart[0] && apart[0] - apart[1] > 10 * std::sqrt(x.columns);
 }
 
 /// The rows that show what a healthy line does. Those that the fit left out count too if they are

@@ -15,10 +15,15 @@
 namespace hdspc {
 namespace {
 
-/// A forecast that is not needed costs some power, and one that wrongly expects a return to the
-/// mean costs a false event that never ends. So the first needs this much posterior probability,
-/// and so does the second.
+/// A forecast that wrongly expects a return to the mean costs a false event that never ends. So it
+/// needs this much posterior probability.
 constexpr double kSure = 0.9;
+
+/// The walks that a history does not show, for each one that it does.
+constexpr double kHiddenWalks = 0.25;
+
+/// The evidence that a line needs for any forecast. Independent rows give as much once in hundreds.
+constexpr double kLeastEvidence = 5;
 
 struct Grid {
   /// Entry 0 is no forecast. A memory beyond a tenth of the history cannot be told from a walk.
@@ -144,7 +149,7 @@ std::vector<Scored> score_sensors(const Matrix& history, const Grid& grid, Worke
 /// each sensor pays for having the choice.
 bool lots_pay(const std::vector<Scored>& sensors, const Grid& grid) {
   double gain = 0;
-  for (const Scored& sensor : sensors) gain += std::max(sensor.lot_gain - knob("PAY", 2), 0.0);
+  for (const Scored& sensor : sensors) gain += std::max(sensor.lot_gain - 2, 0.0);
   const double lots = static_cast<double>(grid.starts.size());
   return gain > lots * (1 + std::log(grid.rows / lots));
 }
@@ -174,16 +179,25 @@ Array estimate_prior(const std::vector<Scored>& sensors, size_t size, Workers& w
   return prior;
 }
 
-Course choose(const Scored& sensor, const Array& prior, const Grid& grid) {
-  // A walk may be too slow to show in the history. That is as likely as walks are on this line.
-  Array allowing = prior;
-  Scored scored = sensor;
+/// The log-likelihood ratio of the prior against a line on which no sensor needs a forecast.
+double evidence_for(const Array& prior, const std::vector<Scored>& sensors) {
+  const double total = std::accumulate(prior.begin(), prior.end(), 0.0);
+  double evidence = 0;
+  for (const Scored& sensor : sensors) {
+    const double mean = kernels().dot(prior.data(), sensor.likelihood.data(), prior.size()) / total;
+    evidence += std::log(mean / std::max(sensor.likelihood[0], 1e-100));
+  }
+  return evidence;
+}
+
+Course choose(Scored sensor, const Array& prior, const Grid& grid) {
+  // A walk may be too slow to show in the history, the more likely the commoner walks are here.
   const size_t slowest = std::ranges::find(grid.phi, 1.0) - grid.phi.begin();
-  const double walks = std::accumulate(&prior[slowest], &prior[0] + grid.filters(), 0.0);
-  scored.likelihood[slowest] += knob("KAPPA", 0.25) * sensor.likelihood[0] * walks / prior[slowest];
-  Array weights = posterior(scored, allowing);
+  const double walks = std::accumulate(&prior[slowest], prior.data() + grid.filters(), 0.0);
+  sensor.likelihood[slowest] += kHiddenWalks * sensor.likelihood[0] * walks / prior[slowest];
+  Array weights = posterior(sensor, prior);
   const bool trend = sensor.slope != 0;
-  if (sensor.deviation.back() == 0 || (weights[0] > knob("NONE", 0.5) && !trend)) return {};
+  if (sensor.deviation.back() == 0 || (weights[0] > 0.5 && !trend)) return {};
   const auto of_lots = std::span(weights).subspan(grid.filters());
   if (std::accumulate(of_lots.begin(), of_lots.end(), 0.0) > (1 - weights[0]) / 2) {
     const size_t k = std::ranges::max_element(of_lots) - of_lots.begin();
@@ -223,7 +237,10 @@ std::vector<Course> choose_courses(const Matrix& history, Workers& workers) {
   }
   const Array prior = estimate_prior(sensors, grid.size(), workers);
   std::vector<Course> courses;
-  for (const Scored& sensor : sensors) courses.push_back(choose(sensor, prior, grid));
+  const bool dependent = evidence_for(prior, sensors) > kLeastEvidence;
+  for (const Scored& sensor : sensors) {
+    courses.push_back(dependent || sensor.slope != 0 ? choose(sensor, prior, grid) : Course{});
+  }
   return courses;
 }
 

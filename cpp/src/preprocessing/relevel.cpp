@@ -32,7 +32,8 @@ struct Levels {
   static double widening(const State& s, size_t j, double side) {
     const double reach = side < 0 ? s[kMean][j] - s[kLow][j] : s[kHigh][j] - s[kMean][j];
     const double ratio = 3 * s[kDeviation][j] / reach;
-    return std::sqrt(1 + ratio * ratio / std::max(s[kCount][j], 1.0));
+    const double error = 1 / std::sqrt(std::max(s[kCount][j], 1.0));
+    return std::hypot(1, std::min(ratio, 1.0) * error) + 2 * std::max(ratio - 1, 0.0) * error;
   }
 };
 
