@@ -36,7 +36,7 @@ FIELDS = {
         | {"offsets": F, "lot_rows": F}
     ],
     "shift": {"map": MAP},
-    "drift": {"sum_map": MAP, "largest_map": MAP, "narrowing": [F]},
+    "drift": {"sum_map": MAP, "largest_map": MAP, "narrowing": [F], "first_variance": F},
     "spike": {"map": MAP, "transformed": U, "heaviness": F},
     "step": {"jump_map": MAP, "level_map": MAP, "usual_jump": [F], "jump_scale": [F]}
     | {"anchor": [F], "variance": [F], "wander": [F], "pace": [F]},

@@ -36,9 +36,9 @@ struct Row {
 
   Holds holds{};
   std::span<const double> excursions{};  // of each watched sensor beyond its range, or NaN
-  std::span<const size_t> stuck{};         // the sensors that repeat a value beyond chance,
-  const double* repeats = nullptr;         // how often each had done so before this row,
-  double row_repeats = 0;                  // and for how many rows the whole row has
+  std::span<const size_t> stuck{};       // the sensors that repeat a value beyond chance,
+  const double* repeats = nullptr;       // how often each had done so before this row,
+  double row_repeats = 0;                // and for how many rows the whole row has
 };
 
 /// What a row is compared with.
@@ -69,6 +69,7 @@ struct Range {
 
 /// The usable rows of the history, in order and in chart order.
 struct History {
+  const Options& options;
   const Matrix& readings;  // empty unless some detector `reads_history`
   const Matrix& prepared;  // after the stages that treat each sensor alone
   const Sample& sample;    // after all stages
@@ -76,7 +77,7 @@ struct History {
   const Baseline& baseline;
   size_t n_transformed;      // sensors [0, n_transformed) hold normal scores
   const Forecast* forecast;  // or null
-  double dependence;  // the share of the sensors whose past is known to predict them
+  double dependence;         // the share of the sensors whose past is known to predict them
   std::span<const Range> watched;
   const Array& steps;  // of the coarse gauges; 0 for other sensors
   Workers& workers;

@@ -28,16 +28,20 @@ class Drift final : public RowDetector {
   size_t statistics() const override { return 2; }
   bool remembers() const override { return true; }
   size_t learning_pause() const override { return 50; }
-  State start(size_t p) const override { return State(kLanes, Array(p, 0.0)); }
+  State start(size_t p) const override {
+    return {Array(p, 0.0), Array(p, first_variance_), Array(p, 0.0)};
+  }
 
   Version version() const override { return 2; }
 
   void serialize(Archive& io, Version version, size_t p) override {
-    if (version > 1) io(narrowing_);
+    if (version > 1) io(narrowing_, first_variance_);
+    require(first_variance_ >= 0 && first_variance_ < 1, "drift");
     require(narrowing_.empty() || within(narrowing_, p, 0, 1), "drift");
   }
 
   void fit(const History& history) override {
+    if (history.options.events) first_variance_ = kLambda / (2 - kLambda);
     Array present;
     const Matrix u = standard_rows(history.sample.y, history.kept, 4, present);
     narrowing_ = dependence_factors(u, present, history);
@@ -128,10 +132,15 @@ class Drift final : public RowDetector {
   }
 
   void reset(size_t j, State& state) const override {
-    for (Array& lane : state) lane[j] = 0;
+    state[kLevel][j] = state[kCovariance][j] = 0;
+    state[kVariance][j] = first_variance_;
   }
 
   Array narrowing_;  // one over the root of that factor; empty if the rows seem independent
+
+  // At 0 the first row counts in full, which is the quickest start. With events it counts like any
+  // other, so that one glitch is not called a drift.
+  double first_variance_ = 0;
 };
 
 }  // namespace

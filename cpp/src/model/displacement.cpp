@@ -26,8 +26,8 @@ constexpr double kReturnEvidence = 2;
 double lone_widening(const Design& design, bool lasting) {
   for (const auto& detector : design.detectors) {
     if (detector->bit != (lasting ? kDrift : kSpike)) continue;
-    const double margin = lasting ? design.margin() : 1;
-    return std::clamp(detector->maps[detector->statistics() - 1].inverse(3) / 3 / margin, 1.0, knob("WIDE", 3));
+    return std::clamp(detector->maps[detector->statistics() - 1].inverse(3) / 3 / design.margin(),
+                      1.0, knob("WIDE", 3));
   }
   return 1;
 }
@@ -45,7 +45,7 @@ Displacement::Displacement(Model& model, const Row& row)
       lanes_(model.stream.events.sensors),
       p_(model.baseline.size()),
       now_(model.stream.recent.total - 1),
- least_border_(kLeastOffset + knob("BORDER", 0.5) * model.design->dependence) {}
+      least_border_(kLeastOffset + knob("BORDER", 0.5) * model.design->dependence) {}
 
 double Displacement::deviation(size_t j, size_t rows_back) const {
   const double x = model_.stream.recent.row(now_ - rows_back, p_)[j];
@@ -61,7 +61,8 @@ size_t Displacement::window(size_t j, size_t rows) const {
 Offsets Displacement::offsets(size_t rows) const {
   Array sum(p_, 0.0), readings(p_, 0.0), scale(p_);
   for (size_t j = 0; j < p_; ++j) scale[j] = 1 / std::sqrt(model_.variance(j));
-  const double widening = lone_widening(*model_.design, rows > 1), most = kLargestDeviation * widening;
+  const double widening = lone_widening(*model_.design, rows > 1),
+               most = kLargestDeviation * widening;
   const double *centre = model_.reference().centre(), *since = lanes_[kFreeSince].data();
   for (size_t k = 0; k < std::min(rows, model_.stream.recent.size()); ++k) {
     const double* x = model_.stream.recent.row(now_ - k, p_);
@@ -137,7 +138,8 @@ double Displacement::return_evidence(size_t j) const {
   const double size = lanes_[kDisplaced][j], u = deviation(j);
   if (std::isnan(u)) return 0;
   const double doubt = forecast_ ? forecast_->lasting_share(j, model_.state_of(forecast_)) : 0;
-  const double border = std::max({std::min(std::abs(size) / 2, 3.0), 2 * std::sqrt(doubt), least_border_});
+  const double border =
+      std::max({std::min(std::abs(size) / 2, 3.0), 2 * std::sqrt(doubt), least_border_});
   const double along = size < 0 ? -u : u;
   const bool overshot = along < -3 && !is_usual(j);
   return 2 * border * (border - (overshot ? std::max(-along, border) : std::max(along, -3.0)));
@@ -155,7 +157,8 @@ void Displacement::end_single_wafers() {
     }
     if (evidence <= 2 * kReturnEvidence || least < -4 * kReturnEvidence) continue;
     for (const size_t j : open.event.sensors) {
-      if (lanes_[kRows][j] == 1 && lanes_[kQuietRows][j] == 0) lanes_[kDisplaced][j] = lanes_[kFrozen][j] = 0;
+      if (lanes_[kRows][j] == 1 && lanes_[kQuietRows][j] == 0)
+        lanes_[kDisplaced][j] = lanes_[kFrozen][j] = 0;
     }
   }
 }

@@ -75,8 +75,8 @@ EventTracker::EventTracker(Model& model, const double* columns, const Row& row,
 
 /// Also brings up to date which statistics hold it.
 bool EventTracker::is_still_held(size_t j) {
-  bool held = lanes_[kDisplaced][j] != 0 ||
-              (j >= p_ && std::abs(columns_[design_.column_of(j)]) >= kWild);
+  bool held =
+      lanes_[kDisplaced][j] != 0 || (j >= p_ && std::abs(columns_[design_.column_of(j)]) >= kWild);
   unsigned causes = 0;
   for (size_t d = 0; d < design_.detectors.size(); ++d) {
     const RowDetector& detector = *design_.detectors[d];
@@ -228,8 +228,9 @@ void EventTracker::examine(size_t d, size_t statistic) {
   if (finding.sensors.empty()) finding.sensors = {lead};
   finding.fresh = cause.is_step();
 
-  const double told =
-      lead < p_ || (detector.is_rule() && z[lead] < kWild) ? detector.rows_wrong(statistic, lead, row_, model_.stream.detectors[d]) : 1;
+  const double told = lead < p_ || (detector.is_rule() && z[lead] < kWild)
+                          ? detector.rows_wrong(statistic, lead, row_, model_.stream.detectors[d])
+                          : 1;
   const size_t length = told > 0 ? static_cast<size_t>(std::min(told, now_ + 1.0))
                                  : displacement_.estimate_length(finding.sensors, z);
   finding.onset = now_ + 1 - length;
@@ -263,7 +264,8 @@ void EventTracker::examine(size_t d, size_t statistic) {
       lanes_[kCauses][j] = static_cast<unsigned>(lanes_[kCauses][j]) | detector.flag(statistic);
     } else if (finding.held && j < p_) {
       const double mean = offsets.mean[j];
-      displacement_.begin(j, offsets, cause.is_step() ? step_size(mean, z[j]) : mean, cause.is_step());
+      displacement_.begin(j, offsets, cause.is_step() ? step_size(mean, z[j]) : mean,
+                          cause.is_step());
       if (finding.fresh) lanes_[kRows][j] = std::min(lanes_[kRows][j], 1.0);
     }
     name(open, j, finding.held);
@@ -290,7 +292,9 @@ void EventTracker::name_more(OpenEvent& open) {
       if (!design_.detectors[d]->cause(k, row_).is_step()) continue;
       const Array z = evidence_of(d, k);
       for (const size_t j : stand_out(z, kNamingRate, known)) {
-        if (j >= p_ || row_.holds.has(j) || !(z[j] * offsets.plain_score(j) > 0)) continue;
+        if (j >= p_ || row_.holds.has(j) || !(z[j] * offsets.plain_score(j) > 0) ||
+            std::abs(offsets.plain_score(j)) < 2)
+          continue;
         displacement_.begin(j, offsets, step_size(offsets.mean[j], z[j]), true);
         name(open, j, true);
       }
@@ -322,7 +326,16 @@ void EventTracker::advance(std::vector<Event>& changed) {
       name_more(open);
     }
   }
-  if (knob("DBG", 0)) for (const OpenEvent& open : events_.open) { printf("%d #%d m%x", (int)now_, (int)open.event.number, open.muted); for (size_t k : where(open.held)) { size_t j = open.event.sensors[k]; printf(" %d:%.1f%s/%x", (int)design_.column_of(j), lanes_[kDisplaced][j], lanes_[kFrozen][j] ? "F" : "", (unsigned)lanes_[kCauses][j]);} puts(""); }
+  if (knob("DBG", 0))
+    for (const OpenEvent& open : events_.open) {
+      printf("%d #%d m%x", (int)now_, (int)open.event.number, open.muted);
+      for (size_t k : where(open.held)) {
+        size_t j = open.event.sensors[k];
+        printf(" %d:%.1f%s/%x", (int)design_.column_of(j), lanes_[kDisplaced][j],
+               lanes_[kFrozen][j] ? "F" : "", (unsigned)lanes_[kCauses][j]);
+      }
+      puts("");
+    }
   for (const OpenEvent& open : events_.open) {
     if (std::ranges::count(changed_, open.event.number)) changed.push_back(describe(model_, open));
   }

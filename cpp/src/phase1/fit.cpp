@@ -19,7 +19,8 @@ namespace {
 
 class Fit {
  public:
-  Fit(const Rows& history, const std::optional<Followed>& followed, Design& design, Model& model, Workers& workers)
+  Fit(const Rows& history, const std::optional<Followed>& followed, Design& design, Model& model,
+      Workers& workers)
       : history_(history),
         design_(design),
         model_(model),
@@ -86,12 +87,14 @@ class Fit {
       }
     }
     Array steps;
-    for (const size_t j : design_.order) steps.push_back(followed_ ? followed_->steps[j] : intake_.step(j));
+    for (const size_t j : design_.order)
+      steps.push_back(followed_ ? followed_->steps[j] : intake_.step(j));
     std::vector<Range> watched;
     for (const Watch& watch : design_.watches) watched.push_back({watch.low, watch.high});
     for (const auto& detector : design_.detectors) {
-      detector->fit({readings_, prepared_.rows ? prepared_ : sample_.y, sample_, kept_, model_.baseline, design_.n_transformed(),
-                     design_.forecast, design_.dependence, watched, steps, workers_});
+      detector->fit({options_, readings_, prepared_.rows ? prepared_ : sample_.y, sample_, kept_,
+                     model_.baseline, design_.n_transformed(), design_.forecast, design_.dependence,
+                     watched, steps, workers_});
     }
   }
 
@@ -194,7 +197,8 @@ class Fit {
       RowDetector& detector = *design_.detectors[d];
       for (size_t k = 0; k < detector.statistics() && !detector.is_rule(); ++k) {
         if (detector.keeps_limit(k)) continue;
-        detector.maps[k] = fit_tail(replay[d][k], design_.dependence, detector.remembers() ? design_.margin() : 1);
+        detector.maps[k] =
+            fit_tail(replay[d][k], design_.dependence, detector.remembers() ? design_.margin() : 1);
         if (knob("SHOW", 0) && !detector.maps[k].from.empty())
           printf("%s%zu:%.1f ", detector.name().data(), k, detector.maps[k].inverse(3.3)),
               fflush(stdout);
@@ -243,7 +247,8 @@ Model fit_model(const Rows& history, const Options& options, Labels labels, cons
   model.design = design;
   Workers workers(options.threads, poll);
   std::optional<Followed> followed;
-  if (design->options.forecast) followed = follow(history, design->options, design->labels, workers);
+  if (design->options.forecast)
+    followed = follow(history, design->options, design->labels, workers);
 
   const Design blank = *design;
   std::optional<Fit> fit(std::in_place, history, followed, *design, model, workers);
