@@ -37,5 +37,9 @@ def range_text(first: float, last: float, low: float, high: float) -> str:
 
 def against_usual(reading: float, low: float, high: float) -> str:
     """ "12.3, usually 9.1 to 10.4"."""
-    usual = "" if math.isnan(low) or math.isnan(high) else f", usually {range_text(low, high, low, high)}"
+    usual = (
+        ""
+        if math.isnan(low) or math.isnan(high)
+        else f", usually {range_text(low, high, low, high)}"
+    )
     return reading_text(reading, low, high) + usual

@@ -78,7 +78,9 @@ def test_the_same_choices_by_hand_give_the_same_chart():
 def test_a_second_fit_chooses_again():
     chart = Chart(auto=True).fit(drawn(lines.walk()))
     again = Chart.from_bytes(chart.to_bytes()).fit(noise(300, 40))
-    assert [{c.name: c.value for c in one.phase1.choices}["forecast"] for one in (chart, again)] == [True, False]
+    assert [
+        {c.name: c.value for c in one.phase1.choices}["forecast"] for one in (chart, again)
+    ] == [True, False]
 
 
 def test_a_short_history_does_without_what_needs_its_order():

@@ -26,7 +26,9 @@ class Health final : public RowDetector {
 
   void serialize(Archive& io, Version, size_t p) override {
     io(allowed_blanks_, near_, far_);
-    require(within(allowed_blanks_, p, 0) && within(near_, far_.size(), 0) && within(far_, far_.size(), 0), "health");
+    require(within(allowed_blanks_, p, 0) && within(near_, far_.size(), 0) &&
+                within(far_, far_.size(), 0),
+            "health");
   }
 
   void fit(const History& history) override {
@@ -83,7 +85,8 @@ class Health final : public RowDetector {
 
   void commit(const Row& row, const Outcome&, const Baseline&, State&, State& s) const override {
     double* __restrict runs = s[kBlanks].data();
-    for (size_t j = 0; j < s[kBlanks].size(); ++j) runs[j] = row.raw[j] == row.raw[j] ? 0 : runs[j] + 1;
+    for (size_t j = 0; j < s[kBlanks].size(); ++j)
+      runs[j] = row.raw[j] == row.raw[j] ? 0 : runs[j] + 1;
     for (size_t k = 0; k < std::min(row.excursions.size(), near_.size()); ++k) {
       const double out = row.excursions[k];
       s[kOutside][k] = out > near_[k] ? s[kOutside][k] + 1 : out == out ? 0 : s[kOutside][k];

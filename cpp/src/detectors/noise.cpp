@@ -56,7 +56,8 @@ class Noise final : public RowDetector {
       if (history.steps[j] == 0) continue;
       const Matrix own = read_columns(view(history.readings), j, j + 1);
       narrowing_.resize(u.columns, 1.0);
-      narrowing_[j] = std::min(std::pow(flip_deviation({own[0], own.columns}, history.steps[j]) * knob("HALF", 2), 2), 1.0);
+      narrowing_[j] =
+          std::min(std::pow(2 * flip_deviation({own[0], own.columns}, history.steps[j]), 2), 1.0);
     }
   }
 
@@ -79,7 +80,8 @@ class Noise final : public RowDetector {
     const double* worth = worth_.empty() ? nullptr : worth_.data();
     const double *centre = reference.centre(), *before = s[kSensor].data();
     for (size_t j = 0; j < p; ++j) {
-      const double d = row.prepared[j] - centre[j], square = d * d * reference.precision(j) * (narrowing ? narrowing[j] : 1);
+      const double d = row.prepared[j] - centre[j],
+                   square = d * d * reference.precision(j) * (narrowing ? narrowing[j] : 1);
       const double evidence = kGain * std::min(square, kClip * kClip) - kLogRatio;
       const double sum = before[j] + (worth && evidence > 0 ? evidence * worth[j] : evidence);
       sums[j] = d == d ? std::min(std::max(sum, 0.0), 100.0) : before[j];

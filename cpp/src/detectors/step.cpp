@@ -13,8 +13,8 @@
 #include "detectors/statistics.hpp"
 #include "support/distributions.hpp"
 #include "support/estimates.hpp"
-#include "support/row_reader.hpp"
 #include "support/per_thread.hpp"
+#include "support/row_reader.hpp"
 
 namespace hdspc {
 namespace {
@@ -57,8 +57,9 @@ class Step final : public RowDetector {
     return x < lower ? lower : x > upper ? upper : x;
   }
 
-  /// The score of the largest jump that at least `kLasting` of the window's readings have made, this one among them. A
-  /// median alone flips too easily between the two modes of a sensor that has them.
+  /// The score of the largest jump that at least `kLasting` of the window's readings have made,
+  /// this one among them. A median alone flips too easily between the two modes of a sensor that
+  /// has them.
   double lasting_score(const Array& jumps, const Row& row, const State& s) const {
     const size_t p = jumps.size();
     double largest = 0;
@@ -94,7 +95,8 @@ class Step final : public RowDetector {
       jumps[j] = seen >= kWindow ? jump : kNaN;
       levels[j] = seen >= kWindow - 1 ? level : kNaN;
     }
-    if (!row.holds.rows) return {lasting_score(next[kJumps], row, s), few_or_one_score(next[kLevels])};
+    if (!row.holds.rows)
+      return {lasting_score(next[kJumps], row, s), few_or_one_score(next[kLevels])};
 
     // A sensor in an event may step again, once its window is past the first step. That is news
     // only if it goes further than it had gone, and does not end in its usual range.
@@ -202,7 +204,8 @@ void mean_squares(std::span<const double> series, double unit, double most, Halv
 double mean_square_error(std::span<const double> series, size_t window, double most) {
   double products = 0, squares = 0, n = 0;
   for (size_t i = window; i < series.size(); ++i) {
-    const double a = std::clamp(series[i], -most, most), b = std::clamp(series[i - window], -most, most);
+    const double a = std::clamp(series[i], -most, most),
+                 b = std::clamp(series[i - window], -most, most);
     if (a == a && b == b) products += a * b, squares += (a * a + b * b) / 2, ++n;
   }
   const double r = squares > 0 ? std::min(std::abs(products) / squares, 0.99) : 0;
@@ -289,7 +292,8 @@ void Step::fit(const History& history) {
       const double error = pooled.error * std::max(own_error / pooled.alone_error, 1.0);
       return std::max(pooled.variances[j] * allowance(error) * unit[j] * unit[j], floor * floor);
     };
-    const double of_jumps = variance(jump, jump_error[j], std::max(least[j], between_lots)), of_levels = variance(level, level_error[j], least[j] * 0.7);
+    const double of_jumps = variance(jump, jump_error[j], std::max(least[j], between_lots)),
+                 of_levels = variance(level, level_error[j], least[j] * 0.7);
     jump_scale_[j] = 1 / std::sqrt(of_jumps);
     variance_[j] = of_levels;
     if (wanders(j)) wander_[j] = of_levels / lag, variance_[j] = of_levels * 2;

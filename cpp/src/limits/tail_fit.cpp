@@ -28,9 +28,9 @@ double rarity(double z) {
 
 RankMap fit_tail(const std::vector<double>& scores, double dependence, double margin) {
   // Independent rows keep their exact limits unless the history is clearly against them. Dependent
-  // ones have none to keep, so the history is believed, with a margin.
+  // ones have none to keep, so the history is believed, with half a standard error to spare.
   const auto excess = [&](double effect, double error) {
-    return std::lerp(std::max(beyond_chance(effect, error), 0.0), effect + knob("CAUT", 0.5) * error, dependence);
+    return std::lerp(std::max(beyond_chance(effect, error), 0.0), effect + error / 2, dependence);
   };
   std::vector<double> z;
   for (const double score : scores) {
@@ -39,7 +39,6 @@ RankMap fit_tail(const std::vector<double>& scores, double dependence, double ma
   const double n = static_cast<double>(z.size());
   if (n < 30) return {};
 
-  if (knob("DUMP",0)) { for (double v : scores) printf("%.2f ", v); puts(""); fflush(stdout);}
   // First the bulk: a line through the median and the 90% quantile.
   const double middle = median(z), high = quantile(z, 0.9), kHigh = normal_score(0.1);
   const double worth = std::max(2 * run_length(z, middle) - 2.4, 1.6);  // pi / 2 if independent
@@ -73,7 +72,8 @@ RankMap fit_tail(const std::vector<double>& scores, double dependence, double ma
     map.to.push_back(to);
   }
   map.from[0] = std::min(map.from[0], 0.0);
-  for (size_t k = 1; k < map.to.size(); ++k) map.from[k] = std::max(map.from[k], margin * map.to[k]);
+  for (size_t k = 1; k < map.to.size(); ++k)
+    map.from[k] = std::max(map.from[k], margin * map.to[k]);
   return map;
 }
 

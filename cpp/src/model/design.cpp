@@ -1,18 +1,24 @@
 #include "model/design.hpp"
 
-#include "support/estimates.hpp"
-
 #include <algorithm>
 #include <numeric>
 
 namespace hdspc {
+namespace {
+
+/// For a wholly dependent line: the widening, and the part of its share that a detector passes on.
+/// benchmarks/time_order.py measures what they cost and gain.
+constexpr double kMargin = 0.5, kPassedOn = 0.8;
+
+}  // namespace
 
 double Design::margin() const {
-  return options.limit == LimitKind::replayed ? 1 + knob("MARG", 0.5) * dependence : 1;
+  return options.limit == LimitKind::replayed ? 1 + kMargin * dependence : 1;
 }
 
 double Design::weight_of(const RowDetector& detector) const {
-  return detector.weight() * (detector.remembers() && margin() > 1 ? 1 - knob("PASS", 0.8) * dependence : 1);
+  return detector.weight() *
+         (detector.remembers() && margin() > 1 ? 1 - kPassedOn * dependence : 1);
 }
 
 void Design::complete() {

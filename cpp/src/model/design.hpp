@@ -22,7 +22,8 @@ struct Design {
   Array correlation;  // p x p, if known and not the identity
   Phase1 phase1;
   std::vector<Choice> choices;
-  double dependence = 0;  // the share of the sensors whose past predicts them, if that was looked at
+  double dependence =
+      0;  // the share of the sensors whose past predicts them, if that was looked at
 
   // These follow from the above, through `complete`.
   std::vector<size_t> order;  // see chart_order

@@ -27,7 +27,7 @@ double lone_widening(const Design& design, bool lasting) {
   for (const auto& detector : design.detectors) {
     if (detector->bit != (lasting ? kDrift : kSpike)) continue;
     return std::clamp(detector->maps[detector->statistics() - 1].inverse(3) / 3 / design.margin(),
-                      1.0, knob("WIDE", 3));
+                      1.0, 3.0);
   }
   return 1;
 }
@@ -45,7 +45,7 @@ Displacement::Displacement(Model& model, const Row& row)
       lanes_(model.stream.events.sensors),
       p_(model.baseline.size()),
       now_(model.stream.recent.total - 1),
-      least_border_(kLeastOffset + knob("BORDER", 0.5) * model.design->dependence) {}
+      least_border_(kLeastOffset * (1 + model.design->dependence)) {}
 
 double Displacement::deviation(size_t j, size_t rows_back) const {
   const double x = model_.stream.recent.row(now_ - rows_back, p_)[j];

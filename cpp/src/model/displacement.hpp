@@ -14,8 +14,8 @@ inline constexpr std::uint64_t kYoungRows = 10;
 /// How each sensor has stood over the last rows.
 struct Offsets {
   size_t rows;
-  Array mean;      // in standard deviations
-  Array readings;  // the number of independent ones that the mean is worth
+  Array mean;       // in standard deviations
+  Array readings;   // the number of independent ones that the mean is worth
   double widening;  // of the limit for one sensor, by the history
 
   /// The mean as a normal score.

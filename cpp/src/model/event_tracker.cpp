@@ -21,7 +21,7 @@ constexpr double kNamingRate = 0.05;
 constexpr double kSureScore = 3.5;
 
 /// A muted statistic has calmed down below this normal score.
-const double kCalmScore = knob("CALM", 1);
+constexpr double kCalmScore = 1;
 
 /// For so many rows an event can still be joined by what began with it, and can drop a sensor that
 /// it named by chance.
@@ -326,16 +326,6 @@ void EventTracker::advance(std::vector<Event>& changed) {
       name_more(open);
     }
   }
-  if (knob("DBG", 0))
-    for (const OpenEvent& open : events_.open) {
-      printf("%d #%d m%x", (int)now_, (int)open.event.number, open.muted);
-      for (size_t k : where(open.held)) {
-        size_t j = open.event.sensors[k];
-        printf(" %d:%.1f%s/%x", (int)design_.column_of(j), lanes_[kDisplaced][j],
-               lanes_[kFrozen][j] ? "F" : "", (unsigned)lanes_[kCauses][j]);
-      }
-      puts("");
-    }
   for (const OpenEvent& open : events_.open) {
     if (std::ranges::count(changed_, open.event.number)) changed.push_back(describe(model_, open));
   }

@@ -22,7 +22,8 @@ void Events::free(size_t j, std::uint64_t row) {
 
 void OpenEvent::serialize(Archive& io) {
   Event& e = event;
-  io(e.number, e.onset, e.found, e.sensors, e.shifts, e.changes, e.detectors, e.cause, held, vague, muted);
+  io(e.number, e.onset, e.found, e.sensors, e.shifts, e.changes, e.detectors, e.cause, held, vague,
+     muted);
 }
 
 void Events::check(size_t n) const {

@@ -40,7 +40,10 @@ Event describe(const Model& model, const OpenEvent& open) {
   // What the detectors of one row found has a name only once it is known whether it lasts.
   if (out.cause.empty()) {
     const std::uint64_t rows = out.end.value_or(model.stream.recent.total) - out.onset;
-    out.cause = rows > 3 ? "step" : rows > 1 && out.end ? "few wafers" : out.end ? "single wafer" : "unusual wafer";
+    out.cause = rows > 3              ? "step"
+                : rows > 1 && out.end ? "few wafers"
+                : out.end             ? "single wafer"
+                                      : "unusual wafer";
   }
   return out;
 }

@@ -53,7 +53,8 @@ void explain_forecast(Design& design, size_t rows) {
   for (size_t j = 0; design.forecast && j < design.order.size(); ++j) {
     const Course& course = design.forecast->courses()[j];
     if (course.gain > 0) followed.push_back(design.order[j]);
-    if (course.offsets > 0) in_lots.push_back(design.order[j]), lot_rows = std::lround(course.lot_rows);
+    if (course.offsets > 0)
+      in_lots.push_back(design.order[j]), lot_rows = std::lround(course.lot_rows);
     if (course.wanders()) (course.slope != 0 ? trending : wandering).push_back(design.order[j]);
   }
   for (size_t j = 0; j < design.treatments.size(); ++j) {
@@ -67,7 +68,7 @@ void explain_forecast(Design& design, size_t rows) {
                                        to_string(design.order.size()) +
                                        " sensors, so the errors of their forecasts are charted"
                : rows < kLeastRowsInOrder ? "the history is too short to show a course in time"
-               : design.dependence > 0 ? "the line comes in lots, which whitening deals with"
+               : design.dependence > 0    ? "the line comes in lots, which whitening deals with"
                                           : "earlier rows predict no charted sensor");
   }
   const auto name = [&](const char* kind, const std::string& reason, std::vector<size_t>& sensors) {
@@ -78,7 +79,8 @@ void explain_forecast(Design& design, size_t rows) {
   name("wandering", "they have no level to return to, so their usual range widens with time",
        wandering);
   name("trending", "they moved steadily one way through the history, and may go on so", trending);
-  name("lots", "their levels change together, about every " + to_string(lot_rows) + " rows", in_lots);
+  name("lots", "their levels change together, about every " + to_string(lot_rows) + " rows",
+       in_lots);
   name("counters", "they only count up or down, or wear and reset, so they are not charted",
        counters);
 }

@@ -199,9 +199,6 @@ class Fit {
         if (detector.keeps_limit(k)) continue;
         detector.maps[k] =
             fit_tail(replay[d][k], design_.dependence, detector.remembers() ? design_.margin() : 1);
-        if (knob("SHOW", 0) && !detector.maps[k].from.empty())
-          printf("%s%zu:%.1f ", detector.name().data(), k, detector.maps[k].inverse(3.3)),
-              fflush(stdout);
       }
       if (detector.bit == kShift) std::ranges::transform(z, z.begin(), std::cref(detector.maps[0]));
     }

@@ -25,7 +25,8 @@ struct Errors {
     for (size_t j = 0; j < columns.rows; ++j) {
       const std::span<const double> own(columns[j], columns.columns);
       const double centre = median(own), reach = 4 * robust_deviation(own, centre);
-      for (size_t i = 0; i < own.size(); ++i) tame.y[i][j] = std::clamp(own[i], centre - reach, centre + reach);
+      for (size_t i = 0; i < own.size(); ++i)
+        tame.y[i][j] = std::clamp(own[i], centre - reach, centre + reach);
     }
     tame.profile(tame.y.columns, workers);
     return Whitening::fault_sizes(tame, Mask(tame.y.rows, 1), workers);
@@ -38,7 +39,8 @@ struct Errors {
 /// A forecast gives the first row of a lot other correlations than the rest, and one whitening
 /// cannot serve both. So where whitening deals with the lots nearly as well by itself, only the
 /// sensors that wander are followed.
-Errors choose_errors(const Sample& readings, std::vector<Course> courses, const Options& options, Workers& workers) {
+Errors choose_errors(const Sample& readings, std::vector<Course> courses, const Options& options,
+                     Workers& workers) {
   Errors all(readings, courses, workers);
   const bool may_whiten = options.decorrelate || !(options.given & kDecorrelateSetting);
   if (!options.automatic || (options.given & kForecastSetting) || !may_whiten) return all;
@@ -50,7 +52,8 @@ Errors choose_errors(const Sample& readings, std::vector<Course> courses, const 
   if (2 * in_lots < courses.size()) return all;  // too few to change the typical sensor
   Errors few(readings, std::move(courses), workers);
   const auto followed = all.fault_sizes(workers), level = few.fault_sizes(workers);
-  const bool better = level.whitened < followed.whitened / kWorthWhitening && level.whitened <= kWorthWhitening * level.plain;
+  const bool better = level.whitened < followed.whitened / kWorthWhitening &&
+                      level.whitened <= kWorthWhitening * level.plain;
   return better ? std::move(few) : std::move(all);
 }
 
@@ -79,7 +82,13 @@ void Followed::add_to(Design& design) const {
 Followed follow(const Rows& history, const Options& options, const Labels& labels,
                 Workers& workers) {
   Intake intake(history, options, labels, workers);
-  Followed out{Matrix(history.rows, history.columns), intake.treatments, intake.watches(), {}, Array(history.columns, 0.0), 0, {}};
+  Followed out{Matrix(history.rows, history.columns),
+               intake.treatments,
+               intake.watches(),
+               {},
+               Array(history.columns, 0.0),
+               0,
+               {}};
   for (size_t j = 0; j < history.columns; ++j) out.steps[j] = intake.step(j);
   RowReader reader(history);
   for (size_t i = 0; i < history.rows; ++i) std::copy_n(reader[i], history.columns, out.errors[i]);

@@ -12,6 +12,9 @@ namespace {
 
 constexpr size_t kStretches = 5;
 
+/// Neighbouring normal scores this far apart are not of one tail.
+constexpr double kGap = 1.5;
+
 class Replayer {
  public:
   Replayer(const Model& model, const StagedRows& rows)
@@ -76,7 +79,7 @@ Mask healthy_rows(const Model& model, const StagedRows& rows, const std::vector<
   }
   std::ranges::sort(left_out);
   for (const double score : left_out) {
-    if (score < reach + knob("GAP", 1.5)) reach = std::max(reach, score);
+    if (score < reach + kGap) reach = std::max(reach, score);
   }
   Array noise;
   if (model.design->forecast && !left_out.empty()) {

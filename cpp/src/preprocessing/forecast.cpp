@@ -29,13 +29,15 @@ constexpr double kMostLotEvidence = 3;
 /// A level and its doubt, if a new lot begins with this chance.
 std::pair<double, double> before_lot(double chance, const Course& c, double level, double doubt) {
   return {(1 - chance) * level,
-          std::lerp(doubt, c.offsets, chance) + chance * (1 - chance) * std::min(std::pow(level / c.deviation, 2), 9 * c.offsets)};
+          std::lerp(doubt, c.offsets, chance) +
+              chance * (1 - chance) * std::min(std::pow(level / c.deviation, 2), 9 * c.offsets)};
 }
 
 }  // namespace
 
 void Forecast::lay_out() {
-  for (Array* field : {&phi_, &slope_, &bound_, &level_noise_, &reading_noise_, &reach_}) field->clear();
+  for (Array* field : {&phi_, &slope_, &bound_, &level_noise_, &reading_noise_, &reach_})
+    field->clear();
   in_lots_.clear();
   for (const Course& c : courses_) {
     if (c.offsets > 0) in_lots_.push_back(phi_.size());
@@ -46,7 +48,7 @@ void Forecast::lay_out() {
     reading_noise_.push_back(1 - c.gain);
     double doubt = c.gain;
     for (size_t k = 0; k < 10; ++k) doubt = c.phi * c.phi * doubt + level_noise_.back();
-    reach_.push_back(knob("REACH", 2) * std::sqrt(doubt + reading_noise_.back()) * c.deviation);
+    reach_.push_back(2 * std::sqrt(doubt + reading_noise_.back()) * c.deviation);
   }
 }
 
@@ -57,7 +59,8 @@ void Forecast::serialize(Archive& io, Version, size_t p) {
   for (const Course& c : courses_) {
     require(within({{c.phi, c.gain}}, 2, 0, 1) && within({{c.centre, c.slope}}, 2, -kWild, kWild) &&
                 within({{c.deviation, c.doubt}}, 2, 0, kWild) && c.doubt >= c.gain &&
- (c.offsets == 0 || (within({{c.offsets, c.lot_rows}}, 2, c.gain, 1e12) && c.lot_rows > 1 && c.deviation > 0)),
+                (c.offsets == 0 || (within({{c.offsets, c.lot_rows}}, 2, c.gain, 1e12) &&
+                                    c.lot_rows > 1 && c.deviation > 0)),
             "forecast");
   }
   lay_out();

@@ -210,7 +210,8 @@ void Whitening::serialize(Archive& io, Version, size_t p) {
   root_ = InverseRoot(basis, gain, true);
 }
 
-Whitening::FaultSizes Whitening::fault_sizes(const Sample& sample, const Mask& kept, Workers& workers) {
+Whitening::FaultSizes Whitening::fault_sizes(const Sample& sample, const Mask& kept,
+                                             Workers& workers) {
   const size_t p = sample.y.columns;
   std::vector<size_t> early = where(kept);
   if (early.size() < 20 || std::min(early.size(), p) > kLargest) return {};
@@ -254,7 +255,8 @@ Whitening::FaultSizes Whitening::fault_sizes(const Sample& sample, const Mask& k
   };
   double log_unit = 0;
   for (const double value : inverse) log_unit -= std::log(value) / p;
-  return {std::sqrt(squared_size(1)) * std::exp(log_unit), std::sqrt(squared_size(best)) * std::exp(log_unit)};
+  return {std::sqrt(squared_size(1)) * std::exp(log_unit),
+          std::sqrt(squared_size(best)) * std::exp(log_unit)};
 }
 
 void Whitening::lone_gains(Array& own, Array& total) const {

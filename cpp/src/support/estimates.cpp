@@ -71,7 +71,8 @@ double RunRecord::chance() const {
 
 double RunRecord::allowed_gap() const {
   const double share = (set_ + 1) / (rows_ + 2), chance = std::max(share, continued_ / (set_ + 2));
-  return std::floor(std::max({kLogRare / std::log(chance), 2 * longest_, 8.0}) / std::pow(1 - share, 2));
+  return std::floor(std::max({kLogRare / std::log(chance), 2 * longest_, 8.0}) /
+                    std::pow(1 - share, 2));
 }
 
 double RunRecord::allowed_run() const {

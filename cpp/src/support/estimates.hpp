@@ -1,17 +1,11 @@
 // Small estimators for the fits of stages and detectors. Series may have gaps.
 #pragma once
 
-#include <cstdlib>
 #include <span>
 
 #include "support/memory.hpp"
 
 namespace hdspc {
-
-inline double knob(const char* name, double value) {
-  const char* v = getenv(name);
-  return v ? atof(v) : value;
-}
 
 /// NaN if there are no readings.
 double quantile(std::span<const double> series, double share);
