@@ -36,7 +36,7 @@ def range_text(first: float, last: float, low: float, high: float) -> str:
 
 
 def against_usual(reading: float, low: float, high: float) -> str:
-    """ "12.3, usually 9.1 to 10.4"."""
+    """Such as "12.3, usually 9.1 to 10.4"."""
     usual = (
         ""
         if math.isnan(low) or math.isnan(high)

@@ -48,8 +48,8 @@ class Event:
     detectors
         Those that alarmed for it.
     cause
-        "single wafer", "few wafers", "unusual wafer" (it is too early to tell), "step", "drift", "slow drift",
-        "more noise", "stuck", "frozen feed", "gone blank" or "out of range".
+        "single wafer", "few wafers", "unusual wafer" (it is too early to tell), "step", "drift",
+        "slow drift", "more noise", "stuck", "frozen feed", "gone blank" or "out of range".
     shifts, changes
         Each sensor's mean change, in its own standard deviations and in its own units. NaN where
         there is no such size, as for a blank sensor.

@@ -1,7 +1,8 @@
 // "step": lasting changes of level, however glitchy the sensor. It works on the median of each
 // sensor's last eleven readings, which five glitches in a row cannot move, and has two statistics:
 //
-// - the jump of that median from its own recent average, which finds a step within ten rows;
+// - the jump of that median from its own recent average, which finds a step within ten rows.
+//   Eight of the eleven readings must have made it;
 // - its distance from the history's level, which finds a ramp that a forecast or a learning
 //   baseline follows. For a sensor that wanders, the range allowed widens with time.
 //

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "support/estimates.hpp"
-
 namespace hdspc {
 namespace {
 

@@ -6,7 +6,6 @@
 
 #include "model/open_events.hpp"
 #include "support/distributions.hpp"
-#include "support/estimates.hpp"
 
 namespace hdspc {
 namespace {

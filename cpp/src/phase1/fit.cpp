@@ -11,7 +11,6 @@
 #include "phase1/core_rows.hpp"
 #include "phase1/follow.hpp"
 #include "phase1/replay.hpp"
-#include "support/estimates.hpp"
 #include "support/row_reader.hpp"
 
 namespace hdspc {

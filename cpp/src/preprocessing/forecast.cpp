@@ -4,7 +4,6 @@
 #include <cmath>
 #include <tuple>
 
-#include "support/estimates.hpp"
 #include "support/per_thread.hpp"
 
 namespace hdspc {
