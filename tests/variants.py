@@ -13,6 +13,7 @@ VARIANTS = {
     "detectors": {"detect": ALL_DETECTORS},
     "decorrelate": {"decorrelate": True},
     "paper": {"limit": "cornish-fisher", "transform": "none"},
+    "auto": {"auto": True},
 }
 each_variant = pytest.mark.parametrize("keywords", VARIANTS.values(), ids=VARIANTS)
 
