@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy import linalg, stats
 
+import lines
 from hdspc import Chart, InputError, arl
 
 PAPER = {"limit": "cornish-fisher", "transform": "none"}
@@ -326,6 +327,9 @@ def test_asymptotic_refuses_charts_that_it_does_not_describe(chart, message):
         ({"covariance": np.eye(3)}, "8 x 8"),
         ({"covariance": -np.eye(P)}, "positive variance"),
         ({"covariance": 2 - np.eye(P)}, "semidefinite"),
+        ({"autocorrelation": 1}, "autocorrelation"),
+        ({"walk": -1}, "walk"),
+        ({"lots": (0, 1)}, "lot's size"),
         ({"contamination": 0.5, "history": 20, "shift": 1}, "below 0.5"),
         ({"contamination": math.nan, "history": 20, "shift": 1}, "below 0.5"),
         ({"contamination": 0.1, "shift": 1}, "needs history"),
@@ -418,3 +422,40 @@ def test_the_mcd_study(tmp_path, capsys):
     assert in_control["ARL, MCD"] == "200"
     assert [row["contamination"] for row in rows] == ["0", "0.1", "0.2"]
     assert {row[name] for row in rows for name in ("ARL, RMDP", "ARL, MCD")} == {"1"}
+
+
+# Processes that depend on time.
+
+
+def lengths_of_a_plain_limit(line, limit, runs=4000, rows=400):
+    """From NumPy alone: the rows until one sensor's square first passes `limit`."""
+    beyond = line(np.random.default_rng(5), rows, runs) ** 2 > limit
+    assert beyond.any(axis=0).all()
+    return beyond.argmax(axis=0) + 1
+
+
+@pytest.mark.parametrize(
+    ("options", "line"),
+    [
+        ({"autocorrelation": 0.8}, lines.autoregressive(0.8)),
+        ({"walk": 0.5}, lines.walk(0.5)),
+        ({"lots": (10, 1.5)}, lines.lots(10, 1.5)),
+    ],
+    ids=["autocorrelation", "walk", "lots"],
+)
+def test_dependent_rows_give_the_run_lengths_of_numpy(options, line):
+    chart = Chart.from_parameters([7.0], [9.0], alpha=0.1, limit="normal")
+    expected = lengths_of_a_plain_limit(line, normal_limit(np.eye(1), 0.1))
+    found = arl.simulate(chart, runs=4000, **options)
+    error = math.hypot(found.standard_error, stats.sem(expected))
+    assert found.mean == pytest.approx(expected.mean(), abs=4 * error)
+    assert abs(found.mean - arl.simulate(chart, runs=4000).mean) > 8 * error
+
+
+def test_auto_keeps_its_run_length_on_a_walk():
+    def mean(shift=None, **keywords):
+        chart = Chart(0.02, starts=5, **keywords)
+        return arl.simulate(chart, shift, 60, covariance=np.ones(10), history=150, walk=0.15).mean
+
+    assert mean(auto=True) > max(25, 2 * mean(detect=("shift", "drift", "spike")))
+    assert mean(4.0, auto=True) < 1.5

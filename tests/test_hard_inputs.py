@@ -84,7 +84,11 @@ def test_a_constant_sensor_is_set_aside_and_watched(keywords, value):
     rows = noise(4, 12, 1)
     rows[:, 3] = value, value * 1.001 + 1e-40, np.nan, np.float32(value)
     without = Chart(**keywords).fit(np.delete(history, 3, axis=1))
-    assert_allclose(chart.score_many(rows), without.score_many(np.delete(rows, 3, axis=1)))
+    scores, expected = chart.score_many(rows), without.score_many(np.delete(rows, 3, axis=1))
+    if "auto" in keywords:  # "health" alarms on a set point that moves
+        assert scores[1] > chart.threshold
+        scores[1] = expected[1]
+    assert_allclose(scores, expected)
     assert chart.monitor(rows).moved == {1: (3,)}
     assert chart.update(rows[1]).moved == (3,)
 

@@ -157,3 +157,14 @@ def test_results_do_not_depend_on_chunks_threads_or_saving(decorrelate):
     assert_array_equal(verdicts(*signals), verdicts(*expected))
     assert_array_equal([s.ok for s in signals], np.concatenate([run.ok for run in expected]))
     assert pieces.events == whole.events
+
+
+@pytest.mark.parametrize("sensors", [1, 3, 30])
+def test_a_step_in_every_sensor_alarms_once(sensors):
+    history, rows = np.split(np.random.default_rng(0).standard_normal((130, sensors)), [100])
+    rows[3:20] += 9
+    run = Chart(1e-4, auto=True).fit(history).monitor(rows)
+    assert np.flatnonzero(run.alarm).tolist() == [3]
+    assert np.isfinite(run.z).all()
+    assert not run.ok[3:20].any()
+    assert run.ok[-5:].all()
