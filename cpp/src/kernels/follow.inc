@@ -64,6 +64,16 @@ void count_repeats(const double* x, size_t p, double* last, double* run) {
   });
 }
 
+bool repeats_too_long(const double* x, size_t p, const double* last, const double* run,
+                      const double* allowed) {
+  Tally too_long;
+  each(p, [&](auto zero, size_t j) {
+    const auto n = load(zero, x + j) == load(zero, last + j) ? load(zero, run + j) : zero - 1;
+    too_long += n >= load(zero, allowed + j);
+  });
+  return too_long.total() > 0;
+}
+
 void drop_far(const double* mean, const double* weight, size_t p, double far, double ordinary,
               double* excluded, double* x) {
   each(p, [&](auto zero, size_t j) {

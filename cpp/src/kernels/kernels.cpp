@@ -40,6 +40,7 @@ const Kernels kTable = {
     .middle_of_ten = middle_of_ten,
     .excess_squares = excess_squares,
     .count_repeats = count_repeats,
+    .repeats_too_long = repeats_too_long,
     .drop_far = drop_far,
     .bin = bin,
     .extremes = extremes,

@@ -105,6 +105,9 @@ struct Kernels {
   double (*excess_squares)(const double* z, std::size_t p, double floor, double* largest);
   /// Counts, for each sensor, the readings in a row that equal the one before.
   void (*count_repeats)(const double* x, std::size_t p, double* last, double* run);
+  /// Whether any reading equals the last, after a run that is already as long as is allowed.
+  bool (*repeats_too_long)(const double* x, std::size_t p, const double* last, const double* run,
+                           const double* allowed);
   /// Excludes a sensor if weight * (x - mean)^2 is above `far`, until it is below `ordinary`, and
   /// makes gaps of those that are excluded.
   void (*drop_far)(const double* mean, const double* weight, std::size_t p, double far,

@@ -84,7 +84,9 @@ void Guard::find_stuck(Row& row, const State& s, std::vector<size_t>& stuck) con
       stuck.clear();
     }
   }
-  for (size_t j = 0; row.row_repeats == 0 && j < p; ++j) {
+  const bool some =
+      kernels().repeats_too_long(raw, p, last.data(), run.data(), allowed_repeats_.data());
+  for (size_t j = 0; some && row.row_repeats == 0 && j < p; ++j) {
     if (run[j] >= allowed_repeats_[j] && raw[j] == last[j]) stuck.push_back(j);
   }
   row.stuck = stuck;
