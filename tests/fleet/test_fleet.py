@@ -132,6 +132,20 @@ def test_an_old_open_event_keeps_its_rows(fleet):
     assert (late.onset, late.found) == (early.onset, early.found)
 
 
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_long_call_equals_short_ones(threads):
+    """It works on copies of the charts, side by side."""
+    rng = np.random.default_rng(0)
+    values, names = rng.standard_normal((6200, 40), np.float32), rng.integers(3, size=6200)
+    whole = Fleet("tool", threads=threads, starts=2).fit(values[:200], contexts=names[:200])
+    pieces = copy.copy(whole)
+    run = whole.monitor(np.asfortranarray(values[200:]), contexts=names[200:])
+    for start in range(0, 6000, 1000):
+        part = slice(start, start + 1000)
+        same(run, pieces.monitor(values[200:][part], contexts=names[200:][part]), part)
+    assert whole.to_bytes() == pieces.to_bytes()
+
+
 KINDS = {
     "polars": pl.from_pandas,
     "arrow": pa.Table.from_pandas,
