@@ -1,57 +1,118 @@
-"""Time and peak memory as the history, the sensors and the stream each grow tenfold."""
+"""Time and peak memory of charts, fleets and summaries, as each size grows tenfold."""
 
 import resource
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
+import polars as pl
 from tqdm import tqdm
 
 import hdspc
 import study
 
-CASES = [
-    *((m, 100, 10_000) for m in (100, 1000, 10_000, 100_000)),
-    *((100, p, 1000) for p in (50, 500, 5000, 50_000)),
-    *((1000, 50, n) for n in (100_000, 1_000_000, 10_000_000)),
-]
 OFFSET = 1e6  # in standard deviations, to give rounding errors a chance
 
 
-def measure(m: int, p: int, n: int, seed: int) -> list[object]:
-    """In a process of its own. The error is against sums kept in extended precision."""
-    rng = np.random.default_rng(seed)
-    hdspc.Chart().fit(rng.standard_normal((20, 2)))  # loads the BLAS
-    history = OFFSET + rng.standard_normal((m, p))
-    start = time.perf_counter()
-    chart = hdspc.Chart(threads=1, transform="none").fit(history)
-    fit, monitor, alarms = time.perf_counter() - start, 0.0, 0
+def timed(call: Callable[..., object], *arguments: object) -> float:
+    """Processor time, which other programs disturb less than they do the clock."""
+    start = time.thread_time()
+    call(*arguments)
+    return time.thread_time() - start
+
+
+def chart(rng: np.random.Generator, m: int, p: int, n: int, auto: bool = False) -> list[object]:
+    model, batch = hdspc.Chart(auto=auto, threads=1), min(n, 5_000_000 // p, 10_000)
+    fit = timed(model.fit, rng.standard_normal((m, p)))
+    monitor = sum(timed(model.monitor, rng.standard_normal((batch, p))) for _ in range(n // batch))
+    return [fit, monitor / n * 1e6, len(model.to_bytes()) / 1e6]
+
+
+def rounding(rng: np.random.Generator, n: int) -> list[object]:
+    """The error of the learned variances, against sums kept in extended precision."""
 
     def sums(rows: np.ndarray) -> np.ndarray:
-        centred = rows[:, :50] - OFFSET
+        centred = rows - OFFSET
         return np.array([centred.sum(axis=0), (centred**2).sum(axis=0)], dtype=np.longdouble)
 
-    totals, batch = sums(history[chart.phase1.kept]), min(n, 5_000_000 // p, 10_000)
-    for _ in range(n // batch):
-        rows = OFFSET + rng.standard_normal((batch, p))
-        start = time.perf_counter()
-        run = chart.monitor(rows)
-        monitor += time.perf_counter() - start
-        totals, alarms = totals + sums(rows[run.learned]), alarms + int(run.alarm.sum())
-    count = chart.n_learned
-    variance = (totals[1] - totals[0] ** 2 / count) / (count - 1)
-    error = float(np.abs(chart.variance[:50] / variance - 1).max())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-    times = f"{fit:.3g}", f"{monitor / n * 1e6:.3g}"
-    return [m, p, n, *times, peak, f"{error:.0e}", f"{alarms / n / 0.005:.2f}"]
+    history = OFFSET + rng.standard_normal((1000, 50))
+    model, totals = hdspc.Chart(transform="none", robust=False).fit(history), sums(history)
+    for _ in range(n // 10_000):
+        rows = OFFSET + rng.standard_normal((10_000, 50))
+        totals += sums(rows[model.monitor(rows).learned])
+    variance = (totals[1] - totals[0] ** 2 / model.n_learned) / (model.n_learned - 1)
+    return [f"{np.abs(model.variance / variance - 1).max():.0e}"]
+
+
+def fleet(rng: np.random.Generator, contexts: int, p: int) -> list[object]:
+    """Each context has 100 rows of history and 100 more, interleaved with the others'."""
+
+    def rows(count: int) -> pl.DataFrame:
+        tool = rng.permutation(np.repeat(np.arange(count), 100))
+        return pl.DataFrame(rng.standard_normal((len(tool), p))).with_columns(tool=tool)
+
+    model = hdspc.Fleet("tool", threads=1)
+    model.fit(rows(1)).monitor(rows(1))  # loads what it needs
+    fit, monitor = timed(model.fit, rows(contexts)), timed(model.monitor, rows(contexts))
+    return [fit, monitor / (contexts * 100) * 1e6, len(model.to_bytes()) / 1e6]
+
+
+def summaries(rng: np.random.Generator, wafers: int, samples: int, sensors: int) -> list[object]:
+    """Each wafer has four steps."""
+    wafer, t = np.divmod(np.arange(wafers * samples), samples)
+    frame = pl.DataFrame({f"s{j}": rng.standard_normal(len(t)) for j in range(sensors)})
+    frame = frame.with_columns(wafer=wafer, step=4 * t // samples, t=t)
+
+    def summarize(part: pl.DataFrame) -> None:
+        hdspc.summarize(part, "wafer", step="step", time="t", threads=1)
+
+    summarize(frame[:samples])  # loads what it needs
+    seconds = timed(summarize, frame)
+    return [seconds, seconds / (len(t) * sensors) * 1e9, frame.estimated_size() / 1e6]
+
+
+SIZES = [
+    *((m, 50, 10_000) for m in (500, 5000, 50_000)),
+    *((500, p, n) for p, n in [(500, 10_000), (5000, 10_000), (50_000, 1000)]),
+    *((500, 50, n) for n in (100_000, 1_000_000)),
+]
+CHART = ["fit, s", "µs a row", "model MB"]
+# For each study: its function, the heads of its sizes and figures, and its sizes.
+STUDIES = {
+    "default": (chart, ["m", "p", "stream", *CHART], SIZES),
+    "auto": (partial(chart, auto=True), ["m", "p", "stream", *CHART], SIZES),
+    "fleet": (fleet, ["contexts", "p", *CHART], [(10, 50), (100, 50), (1000, 50), (10, 500)]),
+    "summaries": (
+        summaries,
+        ["wafers", "samples", "sensors", "s", "ns a reading", "input MB"],
+        [(1000, 200, 10), (10_000, 200, 10), (1000, 2000, 10), (1000, 200, 100)],
+    ),
+    "rounding": (rounding, ["stream", "variance error"], [(100_000,), (10_000_000,)]),
+}
+
+
+def measure(name: str, sizes: tuple[int, ...], seed: int) -> list[object]:
+    """In a process of its own, so that the peak is this case's."""
+    rng = np.random.default_rng(seed)
+    hdspc.Chart().fit(rng.standard_normal((20, 2)))  # loads the BLAS
+    figures = STUDIES[name][0](rng, *sizes)
+    return [*sizes, *figures, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024]
 
 
 def main() -> None:
-    seed = study.parser(__doc__).parse_args().seed
+    parser = study.parser(__doc__)
+    parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES, help="the studies")
+    arguments = parser.parse_args()
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        rows = [pool.submit(measure, *case, seed).result() for case in tqdm(CASES, leave=False)]
-    header = ["m", "p", "stream", "fit, s", "µs a row", "peak MB", "variance error", "alarms / α"]
-    study.table(header, rows)
+        for name in arguments.only:
+            _, header, cases = STUDIES[name]
+            rows = [
+                pool.submit(measure, name, sizes, arguments.seed).result()
+                for sizes in tqdm(cases, name, leave=False)
+            ]
+            study.table([*header, "peak MB"], rows)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,8 @@
 """Times each path beside its baseline in one run, and prints the ratios as a table."""
 
+import copy
+import gc
+import os
 import platform
 import re
 import time
@@ -7,12 +10,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401  (loads its BLAS, so that the limit below reaches it)
 from pytest_benchmark.fixture import BenchmarkFixture
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hdspc
+import secom
 
 ROWS: list[tuple[str, ...]] = []
 
@@ -71,10 +76,47 @@ class Race:
     def note(name: str, value: str, target: str = "") -> None:
         ROWS.append((name, value, "", "", target))
 
+    def latencies(self, charts: list[Any], rows: np.ndarray, rounds: int = 3) -> np.ndarray:
+        """The time of each `update`, for each chart. The work is the same in every round, so the
+        least time of a row leaves out only the machine's own pauses."""
+        times, clock = np.full((len(charts), rounds, len(rows)), np.inf), time.perf_counter
+
+        def run() -> None:
+            for k, c in np.ndindex(rounds, len(charts)):
+                update, own = copy.deepcopy(charts[c]).update, times[c, k]
+                gc.collect()
+                for i, row in enumerate(rows):
+                    start = clock()
+                    update(row)
+                    own[i] = clock() - start
+
+        self._benchmark.pedantic(run, rounds=1)
+        return times.min(axis=1)
+
+    @classmethod
+    def note_latencies(cls, name: str, times: np.ndarray, limits: dict[str, float]) -> None:
+        figures = {"mean": times.mean(), "median": np.median(times)}
+        figures |= {"p99.9": np.quantile(times, 0.999), "worst": times.max()}
+        missed = any(figures[key] > limit for key, limit in limits.items())
+        cls.note(
+            f"{name}: {', '.join(figures)}",
+            ", ".join(map(seconds, figures.values())),
+            ", ".join(f"{key} ≤ {seconds(limits[key])}" for key in limits) + ", MISSED" * missed,
+        )
+
 
 @pytest.fixture
 def race(benchmark: BenchmarkFixture) -> Race:
     return Race(benchmark)
+
+
+@pytest.fixture(scope="session")
+def wafers() -> np.ndarray:
+    """SECOM, with its gaps and constant sensors."""
+    folder = os.environ.get("HDSPC_DATA")
+    if not folder:
+        pytest.skip("set HDSPC_DATA for SECOM (see docs/data.md)")
+    return secom.read(Path(folder))[0]
 
 
 @pytest.fixture(autouse=True, scope="session")

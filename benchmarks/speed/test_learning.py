@@ -1,8 +1,6 @@
 """Self-starting monitoring, against a NumPy loop on BLAS."""
 
 import copy
-import gc
-import time
 
 import numpy as np
 import pytest
@@ -27,11 +25,10 @@ class NumpyChart:
         self.n, self.mean = len(history), history.mean(axis=0)
         centred = history - self.mean
         self.q = np.asfortranarray(np.tril(centred.T @ centred))
-        self.diagonal = self.q.diagonal()
         self.refresh()
 
     def refresh(self):
-        scale = 1 / np.sqrt(self.diagonal)
+        scale = 1 / np.sqrt(self.q.diagonal())
         r = self.q * scale * scale[:, np.newaxis]
         r += np.tril(r, -1).T
         self.t2, t3, _ = reference.paper_traces(reference.matrix_power_sums(r), self.n, P)
@@ -40,7 +37,7 @@ class NumpyChart:
 
     def update(self, x):
         a = x - self.mean
-        distance = float((a / self.diagonal) @ a) * (self.n - 1)
+        distance = float((a / self.q.diagonal()) @ a) * (self.n - 1)
         c = 1 + 2 * P / (self.n * self.t2**0.5)
         z = (distance - P) / (2 * c * self.t2) ** 0.5 - self.skew
         if z <= 2.5758:
@@ -77,22 +74,17 @@ def test_monitor_against_the_literal_procedure(race, data):
     )
 
 
-def latencies(chart, rows):
-    times, update, clock = np.empty(len(rows)), chart.update, time.perf_counter
-    gc.collect()
-    for i, row in enumerate(rows):
-        start = clock()
-        update(row)
-        times[i] = clock() - start
-    return times
-
-
-def test_update(race, benchmark, data):
+def test_update(race, data):
     history, rows, chart = data
-    ours = benchmark.pedantic(latencies, (copy.copy(chart), rows), rounds=1)
-    theirs = latencies(NumpyChart(history), rows)
+    ours, theirs = race.latencies([chart, NumpyChart(history)], rows, rounds=2)
+    race.report("`update`, p = 500, mean", ours.mean(), theirs.mean(), "≥ 5")
     race.report("`update`, p = 500, median", np.median(ours), np.median(theirs), "≥ 5")
-    for name, q in [("p99", 0.99), ("p99.9", 0.999), ("worst", 1)]:
-        value = np.quantile(ours, q) * 1e3
-        target = "< 2 ms" + ", MISSED" * bool(value >= 2) if q == 0.999 else ""
-        race.note(f"`update`, {name}", f"{value:.2f} ms", target)
+    race.note_latencies("`update`, p = 500", ours, {"p99.9": 2e-3})
+
+
+@pytest.mark.parametrize(("p", "mean"), [(2000, 200e-6), (4000, 680e-6)])
+def test_wide_update(race, p, mean):
+    rows = np.random.default_rng(0).standard_normal((5500, p))
+    (times,) = race.latencies([hdspc.Chart(threads=1).fit(rows[:500])], rows[500:])
+    name = f"`update`, p = {p}, 5000 rows after 500"
+    race.note_latencies(name, times, {"mean": mean, "worst": 5e-3})

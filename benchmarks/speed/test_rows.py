@@ -1,8 +1,6 @@
 """One SECOM wafer, with its gaps and set-aside sensors, in each container that a chart takes."""
 
 import json
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,11 +15,9 @@ ROUNDS = 15
 
 
 @pytest.fixture(scope="module")
-def line():
+def line(wafers):
     """The default chart, and the wafers that follow its history."""
-    folder = os.environ.get("HDSPC_DATA")
-    values, _ = secom.read(Path(folder) if folder else None)
-    frame = pd.DataFrame(values, columns=[f"sensor {j}" for j in range(values.shape[1])])
+    frame = pd.DataFrame(wafers, columns=[f"sensor {j}" for j in range(wafers.shape[1])])
     return hdspc.Chart(threads=1).fit(frame[: secom.HISTORY]), frame[secom.HISTORY :]
 
 

@@ -59,4 +59,5 @@ def test_batch(race, spark, tmp_path):
         in_spark,
         in_a_loop,
         "≤ 12",
+        rounds=5,
     )
