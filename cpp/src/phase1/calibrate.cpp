@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "limits/empirical.hpp"
+#include "phase1/groups.hpp"
 #include "preprocessing/transform.hpp"
 #include "support/distributions.hpp"
 
@@ -13,7 +14,7 @@ namespace {
 /// The limit is matched to the highest score in so many.
 constexpr size_t kOneIn = 50;
 
-/// The mean of the highest scores over its normal value, less an allowance for chance.
+/// The mean of the highest scores over its normal value.
 double tail_ratio(const std::vector<double>& scores, const Mask& kept, double alpha) {
   const bool few = few_rejected(kept);
   std::vector<double> z;
@@ -31,7 +32,7 @@ double tail_ratio(const std::vector<double>& scores, const Mask& kept, double al
     seen += z[k];
     expected += normal_score((k + 0.625) / (z.size() + 0.25));  // Blom's
   }
-  return stricter * seen / (expected + 0.25 * std::sqrt(top));
+  return stricter * seen / expected;
 }
 
 }  // namespace
@@ -45,7 +46,7 @@ Calibration match_moments(const Sample& sample, const Baseline& baseline, const 
 
   // The terms of the transformed sensors, pooled, give the mean and each sensor's own variance.
   // One wild term would swamp both.
-  constexpr double kLargestTerm = 50;
+  constexpr double kLargestTerm = kFarReading * kFarReading;
   double terms = 0, sum = 0, squares = 0;
   for (const size_t i : rows) {
     for (size_t j = 0; j < count; ++j) {
@@ -65,30 +66,23 @@ Calibration match_moments(const Sample& sample, const Baseline& baseline, const 
   const DistanceModel model = distance_model(baseline, LimitKind::calibrated, 0.5, calibration);
   const double model_variance = Limit(model).cumulants()[1];
   const double variance = squares / terms - sum / terms * (sum / terms);
-  calibration.spread = 1 + count * (variance - model_variance / model.spectrum.t2) / model_variance;
-  calibration.spread = std::max(calibration.spread, 0.25);
-  calibration.skew = std::pow(calibration.spread, 2);
-  return calibration;
+  const double spread =
+      1 + count * (variance - model_variance / model.spectrum.t2) / model_variance;
+  return calibration.widened(std::max(spread, 0.01));  // two-valued sensors' terms do not vary
 }
 
 Calibration widen_tail(const Calibration& plain, const Baseline& baseline, const Mask& kept,
                        const std::vector<Distance>& distances, double share, double alpha) {
-  const auto widened = [&](double factor) {
-    Calibration calibration = plain;
-    calibration.spread *= factor;
-    calibration.skew *= std::pow(factor, 4);
-    return calibration;
-  };
   double factor = 1;
   for (int round = 0; share > 0 && round < 4; ++round) {
     const DistanceModel model =
-        distance_model(baseline, LimitKind::calibrated, 0.5, widened(factor));
+        distance_model(baseline, LimitKind::calibrated, 0.5, plain.widened(factor));
     const double ratio =
         tail_ratio(held_out_scores(distances, kept, model), kept, std::min(alpha, 1.0 / kOneIn));
     if (ratio <= 1) break;
     factor *= ratio;
   }
-  return widened(std::pow(factor, share));
+  return plain.widened(std::pow(factor, share));
 }
 
 }  // namespace hdspc

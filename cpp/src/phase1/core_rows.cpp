@@ -40,7 +40,7 @@ class CoreFinder {
   std::optional<CoreRows> run() {
     const bool plain = options_.transform == TransformKind::none ||
                        (options_.transform == TransformKind::automatic &&
-                        all_look_normal(raw_, ordinary_, options_.decorrelate, workers_));
+                        all_look_normal(raw_, ordinary_, workers_));
     if (!plain) choose_with_transforms();
     if (plain || Procedure::of(options_.limit).one_step_phase1) {
       core_.choice = RowChoice::of(plain ? raw_ : core_.sample, options_, workers_);

@@ -11,10 +11,7 @@ namespace {
 constexpr double kDiscoveryRate = 0.01;
 
 /// The skewness and excess kurtosis up to which a sensor is left alone, however sure the test.
-struct Harmless {
-  double skewness, excess;
-};
-constexpr Harmless kStrict{0.2, 0.2}, kLenient{1, 2};
+constexpr double kHarmless = 0.2;
 
 /// D'Agostino (1970), for 8 readings or more.
 double skewness_score(double skewness, double n) {
@@ -42,7 +39,7 @@ struct ShapeTest {
   double p_value = 1;
 };
 
-ShapeTest judge(const ShapeSums& sums, Harmless harmless) {
+ShapeTest judge(const ShapeSums& sums) {
   const double n = sums.n, mean = sums.powers[0] / n, mm = mean * mean;
   const double r2 = sums.powers[1] / n, r3 = sums.powers[2] / n, r4 = sums.powers[3] / n;
   const double variance = r2 - mm;
@@ -50,12 +47,8 @@ ShapeTest judge(const ShapeSums& sums, Harmless harmless) {
   const double kurtosis = (r4 - 4 * mean * r3 + 6 * mm * r2 - 3 * mm * mm) / (variance * variance);
   if (n < 8 || !std::isfinite(kurtosis) || !std::isfinite(skewness)) return {};
   const double z_kurtosis = n < 20 ? 0 : kurtosis_score(kurtosis, n);
-  const double by_skew =
-      std::abs(skewness) > harmless.skewness ? std::abs(skewness_score(skewness, n)) : 0;
-  // The lower tail of the kurtosis score is too long in small samples.
-  const double by_kurtosis = std::abs(kurtosis - 3) <= harmless.excess ? 0
-                             : z_kurtosis > 0                          ? z_kurtosis
-                                                                       : -z_kurtosis * n / (n + 25);
+  const double by_skew = std::abs(skewness) > kHarmless ? std::abs(skewness_score(skewness, n)) : 0;
+  const double by_kurtosis = std::abs(kurtosis - 3) > kHarmless ? std::abs(z_kurtosis) : 0;
   const Treatment kind = by_skew > by_kurtosis ? Treatment::skewed
                          : z_kurtosis > 0      ? Treatment::heavy_tailed
                                                : Treatment::light_tailed;
@@ -96,19 +89,19 @@ std::vector<ShapeSums> shape_sums(const Sample& sample, const Mask& kept, Worker
 
 }  // namespace
 
-std::vector<Treatment> judge_shapes(const std::vector<ShapeSums>& sums, bool lenient) {
+std::vector<Treatment> judge_shapes(const std::vector<ShapeSums>& sums) {
   std::vector<ShapeTest> tests;
   std::vector<double> p_values;
   for (const ShapeSums& own : sums) {
-    p_values.push_back(tests.emplace_back(judge(own, lenient ? kLenient : kStrict)).p_value);
+    p_values.push_back(tests.emplace_back(judge(own)).p_value);
   }
   std::vector<Treatment> treatments(sums.size(), Treatment::plain);
   for (const size_t j : discoveries(p_values, kDiscoveryRate)) treatments[j] = tests[j].kind;
   return treatments;
 }
 
-bool all_look_normal(const Sample& sample, const Mask& kept, bool lenient, Workers& workers) {
-  return std::ranges::all_of(judge_shapes(shape_sums(sample, kept, workers), lenient),
+bool all_look_normal(const Sample& sample, const Mask& kept, Workers& workers) {
+  return std::ranges::all_of(judge_shapes(shape_sums(sample, kept, workers)),
                              [](Treatment treatment) { return treatment == Treatment::plain; });
 }
 

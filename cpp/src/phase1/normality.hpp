@@ -20,11 +20,10 @@ struct ShapeSums {
 };
 
 /// Judges each sensor by its skewness and kurtosis: the moments that decide how its term of the
-/// distance behaves. A transform bends the straight relations that whitening relies on, so
-/// `lenient` lets all but large departures pass.
-std::vector<Treatment> judge_shapes(const std::vector<ShapeSums>& sums, bool lenient);
+/// distance behaves.
+std::vector<Treatment> judge_shapes(const std::vector<ShapeSums>& sums);
 
 /// Whether every column passes on the kept rows.
-bool all_look_normal(const Sample& sample, const Mask& kept, bool lenient, Workers& workers);
+bool all_look_normal(const Sample& sample, const Mask& kept, Workers& workers);
 
 }  // namespace hdspc

@@ -39,10 +39,10 @@ TransformPlan plan_transforms(const std::vector<SortedReadings>& columns, const 
                               const Mask& straight, const Options& options, Workers& workers) {
   const size_t p = columns.size();
   const KeptSums sums = sum_kept(columns, kept, workers);
-  TransformPlan plan{judge_shapes(sums.whole, options.decorrelate), {}};
+  TransformPlan plan{judge_shapes(sums.whole), {}};
 
   // One glitch does not give a normal sensor the tails of the others.
-  const std::vector<Treatment> bodies = judge_shapes(sums.trimmed, options.decorrelate);
+  const std::vector<Treatment> bodies = judge_shapes(sums.trimmed);
   Mask looks_normal(p);
   std::vector<size_t> normal, odd;
   for (size_t j = 0; j < p; ++j) {

@@ -12,15 +12,15 @@ namespace {
 
 constexpr size_t kMostRounds = 12;
 
-/// The subset was picked for its small variances. This scales all distances so that their median,
-/// per sensor present, is what it should be.
-void rescale(std::vector<Distance>& distances, double median_term, double share) {
+/// The subset was picked for its small variances. This scales all distances so that their quantile
+/// at `share`, per sensor present, is as is `due`.
+void rescale(std::vector<Distance>& distances, double due, double share) {
   std::vector<double> terms;
   for (const Distance& d : distances) terms.push_back(d.sum / d.present);
   const double upper = select(std::span(terms), size_t(std::ceil((terms.size() - 1) * share)));
-  const double median = (upper + select(std::span(terms), size_t((terms.size() - 1) * share))) / 2;
-  if (!(median > 0)) return;
-  for (Distance& d : distances) d.sum *= median_term / median;
+  const double value = (upper + select(std::span(terms), size_t((terms.size() - 1) * share))) / 2;
+  if (!(value > 0)) return;
+  for (Distance& d : distances) d.sum *= due / value;
 }
 
 Mask reweight_once(const Sample& sample, const Mask& subset, size_t h, const Options& options,
@@ -45,8 +45,7 @@ Calibration allow_for_kurtosis(const Sample& sample, const Mask& kept, const Bas
   }
   double kurtosis = 0;
   for (size_t j = 0; j < p; ++j) kurtosis += fourth[j] * (baseline.count[j] + 2) / p;
-  const double spread = std::max((kurtosis - 1) / 2, 1.0);
-  return {.spread = spread, .skew = spread * spread};
+  return Calibration{}.widened(std::max((kurtosis - 1) / 2, 1.0));
 }
 
 /// Held-out distances have a third moment only in a subset of nine rows or more.

@@ -16,9 +16,6 @@ namespace {
 /// The false discovery rate among the rows that are left out for their bounded distance.
 constexpr double kWronglyApart = 0.001;
 
-/// A gap among rows is one step longer than a gap in one sensor: see Flank::beyond_gap.
-constexpr double kRowGap = 4;
-
 Sample clipped(Sample sample, Workers& workers) {
   const size_t p = sample.y.columns;
   Array low(p), high(p);
@@ -83,7 +80,7 @@ void drop_far_rows(const std::vector<SortedReadings>& columns, size_t most, Mask
   for (const size_t i : where(kept)) sorted.push_back(std::max(furthest[i], 0.5f));
   std::ranges::sort(sorted);
   const Flank flank{sorted, 0, 1};
-  const double cut = flank[flank.beyond_gap(most, kRowGap)];
+  const double cut = flank[flank.beyond_gap(most)];
   for (size_t i = 0; i < kept.size(); ++i) kept[i] &= furthest[i] <= cut;
 }
 
@@ -97,7 +94,7 @@ std::vector<size_t> second_mode(const Sample& sample, const Mask& kept, const Op
   if (!may_whiten) return {};
   const std::vector<Group> groups = find_groups(sample, kept, workers);
   if (groups.empty() || !is_mode(groups[0].rows.size(), kept.size())) return {};
-  return all_look_normal(sample, kept, true, workers) ? std::vector<size_t>() : groups[0].rows;
+  return all_look_normal(sample, kept, workers) ? std::vector<size_t>() : groups[0].rows;
 }
 
 }  // namespace

@@ -48,7 +48,7 @@ struct Flank {
   double edge() const;
 
   /// How many readings lie beyond the innermost gap: a step outward too long for the tail within.
-  size_t beyond_gap(size_t most, double excesses = 3) const;
+  size_t beyond_gap(size_t most) const;
 };
 
 /// Of at least one value. Equal readings stand at their middle rank.

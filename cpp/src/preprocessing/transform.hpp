@@ -9,7 +9,7 @@ namespace hdspc {
 class Transform final : public Stage {
  public:
   /// The history is cut into this many folds, each scored by curves from the others.
-  static constexpr size_t kFolds = 10;
+  static constexpr size_t kFolds = 5;
 
   Transform() = default;
 
