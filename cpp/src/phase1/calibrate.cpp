@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "limits/empirical.hpp"
 #include "phase1/groups.hpp"
@@ -42,23 +43,24 @@ Calibration match_moments(const Sample& sample, const Baseline& baseline, const 
   const size_t count = held_out.columns;
   if (count == 0) return {};
   const double n = baseline.sample_size(), p = static_cast<double>(baseline.size());
-  const std::vector<size_t> rows = where(kept);
 
   // The terms of the transformed sensors, pooled, give the mean and each sensor's own variance.
   // One wild term would swamp both.
   constexpr double kLargestTerm = kFarReading * kFarReading;
-  double terms = 0, sum = 0, squares = 0;
-  for (const size_t i : rows) {
+  Array evenness(count), present(count, 0.0), first(count, 0.0), second(count, 0.0);
+  for (size_t j = 0; j < count; ++j) evenness[j] = baseline.weight[j] * baseline.variance(j);
+  for (const size_t i : where(kept)) {
+    const double* u = held_out[i];
     for (size_t j = 0; j < count; ++j) {
-      if (std::isnan(held_out[i][j])) continue;
-      const double term =
-          std::min(held_out[i][j] * held_out[i][j] * baseline.weight[j] * baseline.variance(j),
-                   kLargestTerm);
-      ++terms;
-      sum += term;
-      squares += term * term;
+      const double square = u[j] * u[j] * evenness[j];
+      const double term = square < kLargestTerm ? square : square == square ? kLargestTerm : 0;
+      present[j] += square == square ? 1 : 0;
+      first[j] += term;
+      second[j] += term * term;
     }
   }
+  const auto total = [](const Array& a) { return std::accumulate(a.begin(), a.end(), 0.0); };
+  const double terms = total(present), sum = total(first), squares = total(second);
   // The folds were learned from fewer rows than the chart, which overstates the excess over 1.
   const double mean = 1 + (sum / terms - 1) * (1 - 1.0 / std::min<double>(Transform::kFolds, n));
   Calibration calibration;

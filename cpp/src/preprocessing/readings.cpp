@@ -37,30 +37,34 @@ void sort_by_key(std::vector<std::uint64_t>& items, std::vector<std::uint64_t>& 
   }
 }
 
+/// The furthest place from i, upward (+1) or downward (-1), that has the same value. Most runs of
+/// ties are short, so the steps double before they halve.
+size_t end_of_ties(std::span<const float> sorted, size_t i, int side) {
+  const auto ties = [&](size_t step) {
+    const size_t other = i + side * step;  // wraps round below 0
+    return other < sorted.size() && sorted[other] == sorted[i];
+  };
+  size_t step = 1;
+  for (; ties(step); step *= 2) i += side * step;
+  while (step /= 2) i += side * (ties(step) ? step : 0);
+  return i;
+}
+
 /// The middle rank of the readings that equal reading i.
 double middle_rank(std::span<const float> sorted, size_t i) {
-  const bool tied = (i > 0 && sorted[i - 1] == sorted[i]) ||
-                    (i + 1 < sorted.size() && sorted[i + 1] == sorted[i]);
-  if (!tied) return static_cast<double>(i);
-  const auto ties = std::ranges::equal_range(sorted, sorted[i]);
-  return static_cast<double>(ties.begin() - sorted.begin()) + (ties.size() - 1) / 2.0;
+  return (end_of_ties(sorted, i, -1) + end_of_ties(sorted, i, 1)) / 2.0;
 }
 
 /// Interpolates between the distinct values, each at its middle rank.
 double value_at(std::span<const float> sorted, double rank) {
-  const double last = sorted.size() - 1.0;
-  rank = std::clamp(rank, 0.0, last);
+  rank = std::clamp(rank, 0.0, sorted.size() - 1.0);
   const auto i = static_cast<size_t>(rank);
-  const double own = middle_rank(sorted, i);
-  const bool up = rank >= own;
-  size_t other = i + 1;
-  if (own != static_cast<double>(i) || (other < sorted.size() && sorted[other] == sorted[i])) {
-    const auto ties = std::ranges::equal_range(sorted, sorted[i]);
-    other = static_cast<size_t>((up ? ties.end() : ties.begin()) - sorted.begin()) - !up;
-  }
+  const size_t first = end_of_ties(sorted, i, -1), last = end_of_ties(sorted, i, 1);
+  const double own = (first + last) / 2.0;
+  const size_t other = rank >= own ? last + 1 : first - 1;
   if (other >= sorted.size()) return sorted[i];
-  const double step = static_cast<double>(sorted[other]) - sorted[i];
-  return sorted[i] + step * (rank - own) / (middle_rank(sorted, other) - own);
+  const double next = (other + end_of_ties(sorted, other, rank >= own ? 1 : -1)) / 2.0;
+  return sorted[i] + (static_cast<double>(sorted[other]) - sorted[i]) * (rank - own) / (next - own);
 }
 
 }  // namespace

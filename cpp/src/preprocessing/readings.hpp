@@ -18,12 +18,13 @@ struct SortedReadings {
   template <class Wanted>
   std::span<const float> only(Wanted wanted, std::vector<float>& space) const {
     space.resize(values.size() + 1);
-    size_t n = 0;
-    for (size_t k = 0; k < values.size(); ++k) {
-      space[n] = values[k];
-      n += wanted(rows[k]);
+    float* end = space.data();
+    const std::uint32_t* row = rows.data();
+    for (const float value : values) {
+      *end = value;
+      end += wanted(*row++);
     }
-    return {space.data(), n};
+    return {space.data(), end};
   }
 };
 

@@ -60,9 +60,10 @@ std::span<const float> training_readings(const SortedReadings& readings,
                                          const std::vector<std::uint8_t>& folds, size_t fold,
                                          std::vector<float>& space) {
   static constexpr float kStandIn[] = {-1, 1};
-  const auto found = readings.only(
-      [&, of = folds.data()](size_t i) { return (of[i] != fold) & (of[i] < Transform::kFolds); },
-      space);
+  // One bit a fold. Rows that are not kept have a fold past them all.
+  const unsigned wanted = ((1u << Transform::kFolds) - 1) & ~(1u << fold);
+  const auto found =
+      readings.only([wanted, of = folds.data()](size_t i) { return wanted >> of[i] & 1; }, space);
   return found.size() < 2 ? kStandIn : found;
 }
 
