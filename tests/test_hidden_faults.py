@@ -73,6 +73,27 @@ def test_lone_glitches_make_no_cliff(first):
     assert max(least) <= min(12, 1.5 * min(least))
 
 
+@pytest.mark.parametrize("size", [300, 1e5])
+def test_frequent_lone_glitches_are_their_sensors_tails(size):
+    rng = np.random.default_rng(11)
+    rows = rng.standard_normal((2500, 30))
+    rows[:, :10] += rng.normal(0, size, (2500, 10)) * (rng.random((2500, 10)) < 0.05)
+    chart = Chart(**SPIKE).fit(rows[:500])
+    assert set(range(10)) <= set(chart.phase1.transformed)
+    assert "separate group" not in str(chart)
+    assert_quiet(alarms_of(chart)(rows[500:]))
+    assert least_lone_shift(chart, rows[500:], range(10, 30)) <= 8
+
+
+def test_a_group_of_any_size_and_sign_is_no_habit():
+    rng = np.random.default_rng(12)
+    history = rng.standard_normal((400, 50))
+    history[:60, :15] += rng.normal(0, 100, (60, 15))
+    outliers = Chart(**QUICK).fit(history).phase1.outliers
+    assert outliers[:60].all()
+    assert_quiet(outliers[60:])
+
+
 def test_a_mild_skew_costs_little():
     history, fresh = np.split(np.random.default_rng(3).gamma(25, 0.2, (4000, 100)), 2)
     chart = Chart(**SPIKE).fit(history)

@@ -92,7 +92,7 @@ std::vector<Group> find_groups(const Sample& sample, const Mask& ordinary, Worke
   for (size_t i = 0; i < ordinary.size(); ++i) {
     if (!ordinary[i]) suspects.push_back(i);
   }
-  const size_t least = std::max<size_t>(3, divide_up(ordinary.size(), 100));
+  const size_t least = least_group(ordinary.size());
   if (suspects.size() < least) return {};
   GroupFinder finder(sample, ordinary, workers);
   std::vector<Group> groups;

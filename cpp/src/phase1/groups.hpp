@@ -1,6 +1,8 @@
 // Suspect rows that deviate in the same sensors: a second chamber, a fault that lasted, or a tail.
 #pragma once
 
+#include <algorithm>
+
 #include "baseline/sample.hpp"
 
 namespace hdspc {
@@ -18,8 +20,10 @@ struct Group {
 /// Whether so many of m rows are too many to be a fault. See `separate_rows`.
 inline bool is_mode(size_t rows, size_t m) { return 4 * rows >= m; }
 
-/// The groups among the rows that are not `ordinary`, the largest first. Each has three rows or
-/// more, and at least one in a hundred.
+/// The fewest of m rows that make a group.
+inline size_t least_group(size_t m) { return std::max<size_t>(3, divide_up(m, 100)); }
+
+/// The groups among the rows that are not `ordinary`, the largest first.
 std::vector<Group> find_groups(const Sample& sample, const Mask& ordinary, Workers& workers);
 
 /// Adds a finding for each group, named "group" if it is apart and left out, "kept group" if it is

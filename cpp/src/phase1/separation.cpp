@@ -5,6 +5,7 @@
 #include <mutex>
 
 #include "limits/empirical.hpp"
+#include "phase1/glitches.hpp"
 #include "phase1/groups.hpp"
 #include "phase1/normality.hpp"
 #include "preprocessing/shape.hpp"
@@ -15,22 +16,6 @@ namespace {
 
 /// The false discovery rate among the rows that are left out for their bounded distance.
 constexpr double kWronglyApart = 0.001;
-
-Sample clipped(Sample sample, Workers& workers) {
-  const size_t p = sample.y.columns;
-  Array low(p), high(p);
-  for (size_t j = 0; j < p; ++j) {
-    low[j] = sample.profiles[j].centre - kFarReading * sample.profiles[j].scale;
-    high[j] = sample.profiles[j].centre + kFarReading * sample.profiles[j].scale;
-  }
-  workers.slices(sample.y.rows, Workers::rows_per_task(p), [&](size_t first, size_t last) {
-    for (size_t i = first; i < last; ++i) {
-      double* x = sample.y[i];
-      for (size_t j = 0; j < p; ++j) x[j] = std::min(std::max(x[j], low[j]), high[j]);
-    }
-  });
-  return sample;
-}
 
 /// The middle of a sensor's main hump, and how far from there its furthest reading should lie.
 std::pair<double, double> extent_of_hump(std::span<const float> sorted, double resolution,
@@ -44,8 +29,9 @@ std::pair<double, double> extent_of_hump(std::span<const float> sorted, double r
   return {hump.median, extent};
 }
 
-/// Each row's furthest reading, as a multiple of that extent.
-std::vector<float> furthest_readings(const std::vector<SortedReadings>& columns, const Mask& kept,
+/// Each row's furthest reading, as a multiple of that extent or of its habitual glitches.
+std::vector<float> furthest_readings(const std::vector<SortedReadings>& columns,
+                                     const std::vector<double>& glitches, const Mask& kept,
                                      size_t most_beyond, Workers& workers) {
   std::vector<float> furthest(kept.size(), 0);
   std::mutex mutex;
@@ -55,7 +41,8 @@ std::vector<float> furthest_readings(const std::vector<SortedReadings>& columns,
       const SortedReadings& column = columns[j];
       const auto readings = column.only([&](size_t i) { return kept[i]; }, space);
       if (readings.size() < kLeastReadings) continue;
-      const auto [median, usual] = extent_of_hump(readings, column.resolution, most_beyond);
+      const auto [median, extent] = extent_of_hump(readings, column.resolution, most_beyond);
+      const double usual = std::max(extent, glitches[j]);
       const size_t size = column.rows.size();
       for (const int sign : {-1, 1}) {
         for (size_t step = 0; step < size; ++step) {
@@ -73,9 +60,9 @@ std::vector<float> furthest_readings(const std::vector<SortedReadings>& columns,
 }
 
 /// Leaves out the rows whose furthest reading is beyond a gap among all rows' furthest readings.
-void drop_far_rows(const std::vector<SortedReadings>& columns, size_t most, Mask& kept,
-                   Workers& workers) {
-  const std::vector<float> furthest = furthest_readings(columns, kept, most, workers);
+void drop_far_rows(const std::vector<SortedReadings>& columns, const std::vector<double>& glitches,
+                   size_t most, Mask& kept, Workers& workers) {
+  const std::vector<float> furthest = furthest_readings(columns, glitches, kept, most, workers);
   std::vector<float> sorted;
   for (const size_t i : where(kept)) sorted.push_back(std::max(furthest[i], 0.5f));
   std::ranges::sort(sorted);
@@ -103,15 +90,16 @@ Separation separate_rows(const Sample& sample, const std::vector<SortedReadings>
                          const Options& options, Workers& workers) {
   const size_t m = sample.y.rows;
   if (!options.robust) return {{Mask(m, 1), Mask(m, 1)}, Mask(m, 1)};
-  const Sample bounded = clipped(sample, workers);
-  const Mask subset = concentrated_rows(bounded, options, workers);
+  const std::vector<double> glitches = habitual_glitches(columns, m);
+  const Sample tame = bounded(sample, glitches, workers);
+  const Mask subset = concentrated_rows(tame, options, workers);
   Mask kept = subset;
-  std::vector<double> z = reweight_until_stable(bounded, kept, true, options.alpha, workers);
+  std::vector<double> z = reweight_until_stable(tame, kept, true, options.alpha, workers);
   Mask ordinary = kept;
   const std::vector<size_t> mode = second_mode(sample, kept, options, workers);
   if (!mode.empty()) {
     for (const size_t i : mode) kept[i] = 1;
-    z = reweight_until_stable(bounded, kept, true, options.alpha, workers);
+    z = reweight_until_stable(tame, kept, true, options.alpha, workers);
   }
 
   // A lone row needs stronger evidence than one of many.
@@ -120,7 +108,7 @@ Separation separate_rows(const Sample& sample, const std::vector<SortedReadings>
   for (const size_t i : discoveries(z, kWronglyApart)) clear[i] = 1;
   for (size_t i = 0; i < m; ++i) kept[i] |= !clear[i];
 
-  drop_far_rows(columns, mode.empty() ? m : m / kFewOneIn, kept, workers);
+  drop_far_rows(columns, glitches, mode.empty() ? m : m / kFewOneIn, kept, workers);
   return {{subset, kept}, ordinary};
 }
 
