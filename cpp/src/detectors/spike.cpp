@@ -4,6 +4,7 @@
 
 #include "detectors/detector.hpp"
 #include "detectors/statistics.hpp"
+#include "preprocessing/shape.hpp"
 #include "support/distributions.hpp"
 
 namespace hdspc {
@@ -66,7 +67,9 @@ double pooled_heaviness(const History& history) {
   const double n = b.sample_size(), dof = n - 2, readings = n * b.size() * b.traces.present;
   const double square = student_square(std::min(kExpected / readings, 0.01), dof);
   const double seen = -n * std::log1p(-rows_beyond(square, history) / (n + 1));
-  if (seen <= kExpected) return 0;
+  // Where every sensor looks normal the limit may be exact, and an estimate would only add noise.
+  const double doubt = history.n_transformed > 0 ? 0 : kEvidence * std::sqrt(kExpected);
+  if (seen <= kExpected + doubt) return 0;
   const double due = student_square(std::min(seen / readings, 0.5), dof);
   double low = 0, high = kMostHeaviness;
   for (int step = 0; step < 30; ++step) {
@@ -84,9 +87,8 @@ class Spike final : public RowDetector {
     require(n_discounted_ <= p && heaviness_ >= 0 && heaviness_ <= kMostHeaviness, "spike");
   }
 
-  /// Where every sensor looks normal the limit is exact, and an estimate would only add noise.
   void fit(const History& history) override {
-    if (history.n_transformed > 0) heaviness_ = pooled_heaviness(history);
+    if (history.options.transform != TransformKind::none) heaviness_ = pooled_heaviness(history);
   }
 
   Scores judge(const Row& row, const Reference& reference, const State&, State&) const override {

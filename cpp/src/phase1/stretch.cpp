@@ -15,10 +15,7 @@ namespace {
 constexpr double kFarShare = 0.01;
 constexpr double kLeastFarRows = 1.5;
 
-/// The standard errors of evidence that it takes to stretch where every sensor looks normal.
-constexpr double kEvidence = 4;
-
-/// The rate is at most this multiple of the one that such evidence supports.
+/// The rate is at most this multiple of the one that kEvidence supports.
 constexpr double kLeeway = 3;
 
 constexpr double kLargestRate = 5;  // keeps the knots finite

@@ -39,6 +39,9 @@ struct Stretch {
   double rate = 0;  // a straight line from there on is multiplied by exp(rate * (score - from))
 };
 
+/// The standard errors that it takes to believe in a long tail where every sensor looks normal.
+inline constexpr double kEvidence = 4;
+
 /// What Phase I decided for one sensor.
 struct Recipe {
   enum class Body { straight, fitted, ranks };
