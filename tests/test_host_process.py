@@ -86,8 +86,8 @@ def test_ctrl_c_stops_an_update_that_waits_for_a_monitor():
     code = """
 start(lambda: chart.monitor(endless))
 signal.signal(signal.SIGALRM, signal.default_int_handler)
-signal.setitimer(signal.ITIMER_REAL, 0.1)
 try:
+    signal.setitimer(signal.ITIMER_REAL, 0.1)
     chart.update(rows[41])
 except KeyboardInterrupt:
     print(chart.n_monitored)

@@ -64,6 +64,16 @@ def test_bombs(bomb, read):
         read(bomb())
 
 
+def undated(workbook):
+    """Without the time of saving, so that a mutation hits the same bytes in every run."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(workbook) as old, zipfile.ZipFile(file, "w") as new:
+        for name in old.namelist():
+            if name != "docProps/core.xml":
+                new.writestr(zipfile.ZipInfo(name), old.read(name), zipfile.ZIP_DEFLATED)
+    return file.getvalue()
+
+
 def seeds():
     text = 'Report\nid,a,b\n,mm,K\n"w,1",1.5,2\n' + "w2,NA,3e2\nw3,-4,0.25\n" * 6
     parquet, workbook, book = io.BytesIO(), io.BytesIO(), openpyxl.Workbook()
@@ -78,7 +88,7 @@ def seeds():
         "gzip": gzip.compress(text.encode(), mtime=0),
         "json": b'{"id": "w", "a": 1.5, "b": null}\n' * 4,
         "parquet": parquet.getvalue(),
-        "xlsx": workbook.getvalue(),
+        "xlsx": undated(workbook),
     }
 
 
