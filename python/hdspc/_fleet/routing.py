@@ -90,7 +90,7 @@ def places_by_key(codes: Codes, wanted: Iterable[int]) -> dict[int, Codes]:
     if not (chosen := list(wanted)):
         return {}
     order = np.argsort(codes, kind="stable")
-    starts, ends = np.searchsorted(codes[order], [chosen, np.add(chosen, 1)])
+    starts, ends = np.searchsorted(codes[order], np.add.outer([0, 1], chosen))
     return {k: order[start:end] for k, start, end in zip(chosen, starts, ends, strict=True)}
 
 
