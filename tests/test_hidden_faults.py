@@ -7,6 +7,7 @@ import pytest
 from hdspc import Chart
 from least_shifts import ALPHA, DISTRIBUTIONS, alarms_of, compare, least_shift
 from processes import factor
+from scoreboard_sets import read_cmu
 
 QUICK = {"starts": 10, "threads": 1}
 SPIKE = {"detect": ("shift", "spike"), **QUICK}
@@ -56,6 +57,19 @@ def test_the_summary_says_when_a_group_may_be_a_tail():
     history[:, :10] += rng.lognormal(0, 1, (400, 1))
     summary = " ".join(str(Chart(**QUICK).fit(history)).split())
     assert "cannot tell whether they are a group of their own or a long tail" in summary
+
+
+@pytest.mark.parametrize(("rows", "sensors", "size"), [(80, 2, 50), (20, 1, 80)])
+def test_a_second_hump_among_long_tails_is_named(rows, sensors, size):
+    rng, named, wrongly = np.random.default_rng(13), 0, 0
+    for _ in range(20):
+        history = rng.standard_t(3, (400, 50))
+        wrongly += bool(Chart(**QUICK).fit(history).phase1.choices)
+        history[:rows, :sensors] += size
+        groups = Chart(**QUICK).fit(history).phase1.choices
+        named += any(set(group.value) == set(range(sensors)) for group in groups)
+    assert named >= 17  # a reading of the tail falls in the gap in about one history in 20
+    assert wrongly <= 3
 
 
 @pytest.mark.parametrize("first", [0, 30], ids=["in skewed sensors", "in normal ones"])
@@ -192,6 +206,18 @@ def test_glass_spectra(data_dir):
     outliers = Chart().fit(pd.read_csv(data_dir / "spectra/glass.csv.gz")).phase1.outliers
     assert outliers[-38:].sum() >= 35
     assert outliers[:-38].sum() <= 40  # a robust fit without transforms rejects 32
+
+
+def test_a_second_mode_of_good_wafers_is_reported_with_its_cure(data_dir):
+    wafers, faulty = read_cmu(data_dir)
+    judged = faulty | (np.arange(len(wafers)) % 5 == 0)
+    checks = Chart(0.01).fit(wafers[~judged]).phase1.checks
+    (warning,) = (check for check in checks if check.name == "outliers" and not check.passed)
+    assert "separate group" in warning.message
+    assert "`decorrelate=True`" in warning.message
+    alarms = alarms_of(Chart(0.01, decorrelate=True).fit(wafers[~judged]))
+    assert alarms(wafers[faulty]).mean() > 0.8
+    assert_quiet(alarms(wafers[judged & ~faulty]), most=4)  # twice this alpha
 
 
 def test_returned_parts(data_dir):

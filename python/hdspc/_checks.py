@@ -112,6 +112,12 @@ class _Review:
             cure += f" They may come from the changes in time. {self._cure_in_time()}"
         else:
             cure += f" If they are another recipe, chamber or operating mode, {_ONE_CHART_EACH}."
+        may_whiten = self.settings["decorrelate"] or self.settings["auto"]
+        if apart and not merged and not may_whiten and 4 * self.kept <= 3 * rows:
+            cure += (
+                " If they are good and no column tells them apart, try `decorrelate=True`, which "
+                "can hold two modes in one baseline."
+            )
         return _check(
             "outliers", many or merged, " ".join([finding, *map(describe_group, apart)]), cure
         )

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "phase1/calibrate.hpp"
+#include "phase1/humps.hpp"
 #include "phase1/normality.hpp"
 #include "phase1/plan.hpp"
 #include "phase1/relations.hpp"
@@ -41,7 +42,8 @@ class CoreFinder {
     const bool plain = options_.transform == TransformKind::none ||
                        (options_.transform == TransformKind::automatic &&
                         all_look_normal(raw_, ordinary_, workers_));
-    if (!plain) choose_with_transforms();
+    std::vector<SortedReadings> columns;
+    if (!plain) choose_with_transforms(columns = sort_columns(raw_, workers_));
     if (plain || Procedure::of(options_.limit).one_step_phase1) {
       core_.choice = RowChoice::of(plain ? raw_ : core_.sample, options_, workers_);
     }
@@ -49,6 +51,7 @@ class CoreFinder {
     if (intake_.drop_undetermined(raw_, charted_, kept)) return {};
     for (size_t i = 0; i < kept.size(); ++i) ordinary_[i] &= kept[i];
     core_.groups = find_groups(raw_, ordinary_, workers_);
+    add_new_groups(second_humps(columns, kept), core_.groups);
     for (Group& group : core_.groups) {
       for (size_t& j : group.sensors) j = charted_[j];
     }
@@ -60,8 +63,7 @@ class CoreFinder {
  private:
   /// Learns the transforms without the rows that stand apart, judges every row under them, and
   /// learns them once more. Further rounds would let a group creep in through its nearest rows.
-  void choose_with_transforms() {
-    const std::vector<SortedReadings> columns = sort_columns(raw_, workers_);
+  void choose_with_transforms(const std::vector<SortedReadings>& columns) {
     Separation separation = separate_rows(raw_, columns, options_, workers_);
     core_.choice = std::move(separation.choice);
     ordinary_ = std::move(separation.ordinary);

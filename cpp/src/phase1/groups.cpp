@@ -10,7 +10,7 @@ namespace hdspc {
 namespace {
 
 // These bound the work. A group that holds a third of the suspects is missed by one search in 25.
-constexpr size_t kSeeds = 8, kMostMoves = 5, kMostGroups = 3;
+constexpr size_t kSeeds = 8, kMostMoves = 5;
 
 class GroupFinder {
  public:

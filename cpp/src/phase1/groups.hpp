@@ -11,8 +11,11 @@ namespace hdspc {
 /// in one sensor then adds little to a distance, and a group in many sensors still adds much.
 inline constexpr double kFarReading = 8;
 
+/// No more are looked for, or reported.
+inline constexpr size_t kMostGroups = 3;
+
 struct Group {
-  std::vector<size_t> rows;
+  std::vector<size_t> rows;     // ascending
   std::vector<size_t> sensors;  // the largest difference first
   bool apart = false;           // whether a gap parts it from the rest; if not, it may be a tail
 };

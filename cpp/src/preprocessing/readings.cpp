@@ -121,9 +121,6 @@ double Flank::edge() const {
 // In a tail of Pareto's kind the logarithms of the top distances are exponential. So a step in the
 // logarithm is measured against the mean excess of the readings just within it.
 size_t Flank::beyond_gap(size_t most) const {
-  constexpr size_t kWithin = 10;
-  constexpr double kExcesses = 4;      // the top step of such a tail is so long once in 30
-  constexpr double kLeastRatio = 2.1;  // a coarse gauge's second step is twice its first
   const size_t half = sorted.size() / 2;
   // Next to the median, distances differ by large factors by chance.
   const size_t nearest = half - std::min(2 * kWithin, half / 2);

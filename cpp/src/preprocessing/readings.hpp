@@ -33,6 +33,11 @@ std::vector<SortedReadings> sort_columns(const Sample& sample, Workers& workers)
 
 /// Ascending values seen from their median, on the upper side (+1) or the lower (-1).
 struct Flank {
+  // A gap is a step in the logarithm of so many mean excesses of the readings next to it.
+  static constexpr size_t kWithin = 10;
+  static constexpr double kExcesses = 4;      // a Pareto tail's top step is so long once in 30
+  static constexpr double kLeastRatio = 2.1;  // a coarse gauge's second step is twice its first
+
   std::span<const float> sorted;
   double median;
   int side;
