@@ -47,10 +47,17 @@ def test_the_papers_limit_still_fails_on_a_short_history():
     assert rate.ratio - 3 * rate.standard_error > 1.4
 
 
-@pytest.mark.parametrize(("limit", "most"), [("calibrated", 2.5), ("empirical", 1.6)])
-def test_shuffled_secom(data_dir, limit, most):
-    draw = shuffled(passing_wafers(data_dir), 800)
-    assert_within(measure(draw, 30, limit=limit, starts=10), 0, most)
+@pytest.mark.parametrize("limit", ["calibrated", "empirical"])
+def test_shuffled_secom(data_dir, limit):
+    """Over one alpha of the passing wafers have a reading so far out that either limit alarms."""
+    wafers = passing_wafers(data_dir)
+    draw = shuffled(wafers, 800)
+    assert_within(measure(draw, 30, limit=limit, starts=10), 0.5, 2.5)
+    history, rows, _ = draw(np.random.default_rng(1))
+    deviation = stats.iqr(wafers, axis=0, nan_policy="omit", scale="normal")
+    rows[:, ::5] += 5 * deviation[::5]
+    chart = hdspc.Chart(limit=limit, starts=10).fit(history)
+    assert np.mean(chart.score_many(rows) > chart.threshold) > 0.9
 
 
 def test_z_is_standard_normal_in_both_phases():

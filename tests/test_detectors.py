@@ -96,6 +96,8 @@ def test_a_gap_is_not_a_broken_correlation():
     rows = draw(rng, 2000, 30)
     rows[rng.random(rows.shape) < 0.1] = np.nan
     assert np.mean(chart.score_many(rows) > chart.threshold) < 0.015
+    rows[:, :5] += 1
+    assert np.mean(chart.score_many(rows) > chart.threshold) > 0.9
 
 
 def test_tennessee_eastman(data_dir):

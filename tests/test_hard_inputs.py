@@ -13,13 +13,13 @@ from variants import ALL_DETECTORS, each_variant, messy, noise, run_python, verd
 
 
 def assert_sensible(chart, good_rows):
-    """Good rows have moderate scores, and a gross fault alarms."""
+    """Good rows have moderate scores, and a shift of ten deviations alarms."""
     z = chart.score_many(good_rows)
     assert np.isfinite(z).all()
     assert abs(np.median(z)) < 10
     assert np.isfinite([*chart.mean, *chart.variance, chart.trace2, chart.trace3]).all()
     assert not np.isnan(chart.phase1.z).any()
-    assert chart.score_one(good_rows[0] + 1000) > chart.threshold
+    assert chart.score_one(good_rows[0] + 10) > chart.threshold
 
 
 @each_variant
@@ -62,7 +62,7 @@ def test_sensors_that_rest_at_zero(keywords, rows, sensors, seed):
     """Part of such a history has no variance. That must neither blind the chart nor jam it."""
     chart = Chart(**keywords).fit(np.maximum(noise(rows, sensors, seed), 0))
     assert chart.score_one(np.zeros(sensors)) < chart.threshold
-    assert chart.score_one(np.full(sensors, 1e4)) > chart.threshold
+    assert chart.score_one(np.full(sensors, 30)) > chart.threshold
 
 
 @each_variant

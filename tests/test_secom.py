@@ -31,14 +31,18 @@ def paper(secom, scores):
 
 
 def test_raw_data_with_default_settings(wafers):
-    values, _ = wafers
+    values, failed = wafers
     assert np.isnan(values).any(axis=1).all()
     chart = Chart().fit(values[:1253])
     run = chart.monitor(values[1253:])
     assert len(run) == 314
     assert np.isfinite(chart.phase1.z).all()
     assert np.isfinite(run.z).all()
-    assert run.alarm.mean() < 0.10
+    # The line changes later on, so only the history's own wafers have a rate to keep.
+    passing = chart.phase1.outliers[~failed[:1253]]
+    assert 0 < passing.sum() <= stats.binom.ppf(0.999, len(passing), 2 * 0.005)
+    assert run.alarm[[51, 67, 205]].all()  # each has a reading far beyond any in the history
+    assert np.median(run.z) < 1
     constant = np.flatnonzero(np.nanmax(values, axis=0) == np.nanmin(values, axis=0))
     assert len(constant) == 116
     assert set(constant) <= set(chart.phase1.set_aside)
