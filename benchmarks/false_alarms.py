@@ -1,6 +1,7 @@
 """False alarms over alpha, for the default chart, the paper's chart and EllipticEnvelope.
 
 Each cell fits many histories at alpha = 0.005 and scores fresh in-control rows. The ideal is 1.
+The paper's chart is in brackets.
 """
 
 import itertools
@@ -29,7 +30,7 @@ class Case(NamedTuple):
     m: int
     p: int
     draw: Draw
-    target: tuple[float, float] | None
+    bounds: tuple[float, float] | None
     settings: dict[str, Any] = {}  # noqa: RUF012
 
 
@@ -64,7 +65,7 @@ def passing_wafers(data: Path) -> Floats:
     return np.loadtxt(study.data_file(data, "secom/secom.data"))[labels < 0]
 
 
-def cases(data: Path | None) -> Iterator[Case]:
+def cases() -> Iterator[Case]:
     wide, both = (10, 100, 1000), {"independent": normal(), "AR(0.5)": normal(0.5)}
     groups: list[tuple[dict[str, Process], tuple[int, ...], tuple[int, ...], Any]] = [
         (both, (20, 50, 200), wide, (0.7, 1.4)),
@@ -77,15 +78,17 @@ def cases(data: Path | None) -> Iterator[Case]:
         ({"lognormal, t(3), rounded": mixed()}, (30,), (100,), None),
         ({"40% missing": with_gaps(normal(0.5), 0.4)}, (200,), (100,), None),
     ]
-    for processes, sizes, widths, target in groups:
+    for processes, sizes, widths, bounds in groups:
         for (name, process), m, p in itertools.product(processes.items(), sizes, widths):
-            yield Case(name, m, p, generated(process, m, p, "outliers" in name), target)
-    if data is not None:
-        wafers = passing_wafers(data)
-        for m in (300, 800):
-            draw, empirical = shuffled(wafers, m), {"limit": "empirical"}
-            yield Case("SECOM, shuffled", m, 590, draw, (0, 2.5))
-            yield Case("SECOM, shuffled, empirical", m, 590, draw, (0, 1.6), empirical)
+            yield Case(name, m, p, generated(process, m, p, "outliers" in name), bounds)
+
+
+def secom_cases(data: Path) -> Iterator[Case]:
+    wafers = passing_wafers(data)
+    for m in (300, 800):
+        draw, empirical = shuffled(wafers, m), {"limit": "empirical"}
+        yield Case("SECOM, shuffled", m, 590, draw, (0, 2.5))
+        yield Case("SECOM, shuffled, empirical", m, 590, draw, (0, 1.6), empirical)
 
 
 def measure(draw: Draw, histories: int, seed: int = 0, **settings: Any) -> Rate:
@@ -100,13 +103,13 @@ def measure(draw: Draw, histories: int, seed: int = 0, **settings: Any) -> Rate:
 
 
 def envelope(case: Case, histories: int, seed: int) -> str:
-    """It takes no gaps, and at hundreds of sensors one fit takes many seconds."""
+    """It takes no gaps. At hundreds of sensors one fit takes many seconds."""
     from sklearn.covariance import EllipticEnvelope
 
     rng, ratios = np.random.default_rng(seed), []
     for _ in range(histories):
         history, fresh, _ = case.draw(rng)
-        if case.p > 100 or np.isnan(history).any():
+        if np.isnan(history).any():
             return ""
         with warnings.catch_warnings(action="ignore"):
             model = EllipticEnvelope(contamination=ALPHA, random_state=0).fit(history)
@@ -163,29 +166,43 @@ def streams(seed: int) -> Iterator[list[object]]:
         ]
 
 
+def report(chosen: list[Case], histories: int, seed: int, threads: int | None) -> None:
+    """A row for each kind of data and length of history, and a column for each width."""
+    widths = sorted({case.p for case in chosen})
+    table: dict[tuple[str, int], dict[int, str]] = {}
+    peers, notes = {}, []
+    for case in tqdm(chosen, leave=False, disable=None):
+        cells = case.m * case.p
+        n = max(2, histories // (1 if cells <= 20_000 else 3 if cells <= 100_000 else 6))
+        ours = measure(case.draw, n, seed, threads=threads, **case.settings)
+        paper = measure(case.draw, max(2, n // 5), seed, threads=threads, **PAPER)
+        table.setdefault((case.name, case.m), {})[case.p] = f"{ours} ({paper.ratio:.1f})"
+        if case.p == 100:
+            peers[case.name, case.m] = envelope(case, max(1, n // 100), seed)
+        where = f"{case.name}, {case.m} x {case.p}"
+        if case.bounds and not case.bounds[0] <= ours.ratio <= case.bounds[1]:
+            notes.append(f"{where} is outside {case.bounds[0]} to {case.bounds[1]}.")
+        if ours.flagged < 1:
+            notes.append(f"{where}: {ours.flagged:.2%} of the planted outliers are flagged.")
+    rows = [[*key, *(row.get(p, "") for p in widths)] for key, row in table.items()]
+    header = ["data", "m", *(f"p = {p}" for p in widths)]
+    if peers:
+        header.append("EllipticEnvelope, p = 100")
+        rows = [[*row, peers[key]] for row, key in zip(rows, table, strict=True)]
+    study.table(header, rows)
+    print(*notes, sep="\n", end="\n\n" if notes else "")
+
+
 def main() -> None:
     parser = study.parser(__doc__, data=True)
     parser.add_argument("--histories", type=study.count, default=300, help="of the smallest cells")
     arguments = parser.parse_args()
-    rows, seed = [], arguments.seed
-    for case in tqdm(list(cases(arguments.data)), leave=False):
-        cells = case.m * case.p
-        n = max(2, arguments.histories // (1 if cells <= 20_000 else 3 if cells <= 100_000 else 6))
-        ours = measure(case.draw, n, seed, threads=arguments.threads, **case.settings)
-        paper = measure(case.draw, max(2, n // 5), seed, threads=arguments.threads, **PAPER)
-        low, high = case.target or (0, np.inf)
-        target = f"{low} to {high}" if case.target else "none"
-        rows.append(
-            [
-                case.name,
-                f"{case.m} x {case.p}",
-                target + ("" if low <= ours.ratio <= high else ", MISSED"),
-                f"{ours}" + (f"; {ours.flagged:.1%} flagged" if ours.flagged >= 0 else ""),
-                f"{paper.ratio:.1f}",
-                envelope(case, max(1, n // 100), seed),
-            ]
-        )
-    study.table(["data", "m x p", "target", "default", "paper", "EllipticEnvelope"], rows)
+    seed, made = arguments.seed, list(cases())
+    tables = [[case for case in made if case.bounds], [case for case in made if not case.bounds]]
+    if arguments.data is not None:
+        tables.append(list(secom_cases(arguments.data)))
+    for chosen in tables:
+        report(chosen, arguments.histories, seed, arguments.threads)
     study.table(["AR(0.5)", "default", "paper"], run_lengths(10 * arguments.histories, seed))
     study.table(["40,000 rows of 20 sensors", "settings", "over alpha"], streams(seed))
 
