@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import lines
+import processes
 from hdspc import Chart
 from variants import noise, verdicts
 
@@ -168,3 +169,46 @@ def test_a_step_in_every_sensor_alarms_once(sensors):
     assert np.isfinite(run.z).all()
     assert not run.ok[3:20].any()
     assert run.ok[-5:].all()
+
+
+def fault_on(line, change, sensors=40, seed=0):
+    """The run over 200 rows of a line, of which rows 30 to 129 are changed in place."""
+    history, rows = np.split(line(np.random.default_rng(seed), 500, sensors), [300])
+    change(rows[30:130])
+    return Chart(1e-4, auto=True, starts=10).fit(history).monitor(rows)
+
+
+@pytest.mark.parametrize("line", [lines.INDEPENDENT, lines.walk()], ids=["independent", "walk"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_frozen_feed_alarms_once_and_ends_when_it_thaws(line, seed):
+    run = fault_on(line, lambda rows: np.copyto(rows, rows[0].copy()), seed=seed)
+    assert run.alarm.sum() == 1
+    assert (run.events[0].cause, run.events[0].end) == ("frozen feed", 130)
+
+
+def test_large_noise_is_not_called_a_step():
+    def change(rows):
+        rows[:, 3] *= 8
+
+    run = fault_on(lines.INDEPENDENT, change)
+    assert len(run.events) <= 3  # its first readings may each be a single wafer
+    assert (run.events[-1].cause, run.events[-1].sensors) == ("more noise", (3,))
+    assert 125 <= run.events[-1].end <= 145
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_huge_step_under_whitening_has_its_own_onset(seed):
+    def change(rows):
+        rows[:, 3] += 1e6
+
+    run = fault_on(processes.factor(0.8), change, seed=seed)
+    assert [(e.onset, e.end, e.cause, e.sensors) for e in run.events] == [(30, 130, "step", (3,))]
+    assert run.alarm.sum() == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_forecast_does_not_absorb_a_ramp_on_a_walk(seed):
+    history, rows = np.split(lines.walk()(np.random.default_rng(seed), 700, 40), [300])
+    rows[:, 3] += 0.1 * np.arange(400)  # the walk alone strays by 3 in these rows
+    events = Chart(auto=True, starts=10).fit(history).monitor(rows).events
+    assert any(3 in event.sensors and event.found < 250 for event in events)

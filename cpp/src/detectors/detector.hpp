@@ -18,8 +18,13 @@ struct Holds {
   const double* rows = nullptr;       // for how long it has been held; 0 if it is not
   const double* displaced = nullptr;  // not 0 if it is held as being off its level
   const double* causes = nullptr;     // the statistics that hold it, as bits; see RowDetector::flag
+  const double* swings = nullptr;     // how often a displaced one has gone to the other side
 
   bool has(size_t j) const { return rows && rows[j] > 0; }
+
+  /// A sensor may also be held on suspicion alone, until a statistic has made up its mind.
+  bool has_reason(size_t j) const { return rows && (displaced[j] != 0 || causes[j] != 0); }
+
   bool has(size_t j, unsigned flag) const {
     return causes && (static_cast<std::uint64_t>(causes[j]) & flag);
   }
@@ -120,6 +125,9 @@ class RowDetector : public Part {
   /// Whether what a statistic finds in a history is a change in its own right, however often the
   /// line does that. A replay then does not widen its limit.
   virtual bool keeps_limit(size_t /*statistic*/) const { return false; }
+
+  /// Turns a starting state into the one before the history's rows, which are about to be replayed.
+  virtual void go_back(size_t /*rows*/, State&) const {}
 
   virtual void fit(const History& /*history*/) {}
 

@@ -28,7 +28,8 @@ class Noise final : public RowDetector {
   static constexpr double kClip = 3.5;  // standard deviations, so that a glitch is not noise
   static constexpr double kGain = (1 - 1 / (kRatio * kRatio)) / 2;
   static constexpr double kOneReading = kGain * kClip * kClip - kLogRatio;  // adds at most this
-  enum Lane { kSensor, kLine, kRows };  // the two statistics, and the rows since each CUSUM was 0
+  static constexpr double kFewRows = 3;  // so many bad wafers may be the start of a rise
+  enum Lane { kSensor, kLine, kRows };   // the two statistics, and the rows since each CUSUM was 0
 
   std::string_view name() const override { return "noise"; }
   size_t statistics() const override { return 2; }
@@ -89,11 +90,15 @@ class Noise final : public RowDetector {
     double largest = 0;
     for (size_t j = 0; j < p; ++j) {
       if (row.holds.has(j)) {
-        // Once found, the sum is kept low enough to fall back soon after the noise does.
-        sums[j] = row.holds.displaced[j] != 0       ? before[j]
-                  : row.holds.has(j, flag(kSensor)) ? std::min(sums[j], 3 * kOneReading)
-                                                    : sums[j];
-        if (row.holds.displaced[j] != 0 || row.holds.has(j, flag(kSensor))) continue;
+        // Once found, the sum is kept low enough to fall back soon after the noise does. The
+        // readings of another fault are no evidence, and those before it soon grow stale.
+        const bool found = row.holds.has(j, flag(kSensor));
+        if (found && row.holds.displaced[j] == 0) {
+          sums[j] = std::min(sums[j], 3 * kOneReading);
+        } else if (row.holds.has_reason(j)) {
+          sums[j] = found || row.holds.rows[j] <= kFewRows ? before[j] : 0;
+        }
+        if (row.holds.has_reason(j)) continue;
       }
       largest = std::max(largest, sums[j]);
     }
@@ -133,8 +138,7 @@ class Noise final : public RowDetector {
   void evidence(size_t, const Row& row, const Reference&, const State& next,
                 std::span<double> z) const override {
     for (size_t j = 0; j < next[kSensor].size(); ++j) {
-      const bool known = row.holds.displaced[j] != 0 || row.holds.has(j, flag(kSensor));
-      z[j] = known ? 0 : score(next[kSensor][j]);
+      z[j] = row.holds.has_reason(j) ? 0 : score(next[kSensor][j]);
     }
   }
 
@@ -144,7 +148,7 @@ class Noise final : public RowDetector {
   }
 
   void release(size_t j, double rows, State& s) const override {
-    if (rows > 3) s[kSensor][j] = 0;  // after a single wafer the sum may be the start of a rise
+    if (rows > kFewRows) s[kSensor][j] = 0;
   }
 
   void reset(size_t j, State& s) const override { s[kSensor][j] = s[kLine][0] = 0; }

@@ -89,7 +89,7 @@ class Step final : public RowDetector {
     double* __restrict levels = next[kLevels].data();
     for (size_t j = 0; j < p; ++j) {
       const double middle = median_with(row.readings[j], s[kLower][j], s[kUpper][j]);
-      const double age = s[kAge][j], seen = s[kSeen][j];
+      const double age = std::abs(s[kAge][j]), seen = s[kSeen][j];
       const double jump = (middle - s[kAverage][j] - usual_jump_[j]) * jump_scale_[j];
       const double level =
           (middle - anchor_[j]) / std::sqrt(variance_[j] + age * (wander_[j] + age * pace_[j]));
@@ -100,14 +100,16 @@ class Step final : public RowDetector {
       return {lasting_score(next[kJumps], row, s), few_or_one_score(next[kLevels])};
 
     // A sensor in an event may step again, once its window is past the first step. That is news
-    // only if it goes further than it had gone, and does not end in its usual range.
+    // only if it goes further than it had gone, and does not end in its usual range, and the sensor
+    // is not known to be noisy.
     thread_local auto& free = per_thread<Array>();
     free.resize(p);
     for (size_t j = 0; j < p; ++j) {
       const double rows = row.holds.rows[j];
       const double gone = std::abs(s[kAverage][j] - anchor_[j]) * jump_scale_[j];
       const bool old = rows <= kWindow || std::abs(levels[j]) < 3 || std::abs(jumps[j]) < gone;
-      jumps[j] = rows > 0 && old ? 0 : jumps[j];
+      const bool erratic = row.holds.swings[j] > 1 || row.holds.has(j, ~flag(kLevel));
+      jumps[j] = rows > 0 && (old || erratic) ? 0 : jumps[j];
       free[j] = rows > 0 ? 0 : levels[j];
     }
     return {lasting_score(next[kJumps], row, s), few_or_one_score(free)};
@@ -178,6 +180,11 @@ class Step final : public RowDetector {
   }
 
   void reset(size_t j, State& s) const override { s[kSeen][j] = s[kAge][j] = 0; }
+
+  /// The anchor of a sensor that wanders is where the history ends.
+  void go_back(size_t rows, State& s) const override {
+    std::ranges::fill(s[kAge], -static_cast<double>(rows));
+  }
 
   void fit(const History& history) override;
 

@@ -15,8 +15,9 @@ constexpr double kLargestDeviation = 6;
 /// within this many is back. Smaller changes belong to the line, and not to a sensor.
 constexpr double kLeastOffset = 0.5;
 
-/// The log-likelihood ratio at which a sensor is back. The logarithm of the event's age is added,
-/// which keeps the chance of ever closing too early small.
+/// The log-likelihood ratio at which a sensor is back. The logarithms of the event's age and of the
+/// number of sensors that are off are added, which keeps the chance of ever closing too early
+/// small.
 constexpr double kReturnEvidence = 2;
 
 /// By how much the history has widened the limit for one sensor, in one row or over several. Beyond
@@ -79,12 +80,18 @@ Offsets Displacement::offsets(size_t rows) const {
   return {rows, std::move(sum), std::move(readings), widening};
 }
 
-size_t Displacement::estimate_length(const std::vector<size_t>& sensors, const Array& signs) const {
+size_t Displacement::estimate_length(const std::vector<size_t>& sensors,
+                                     const Array& evidence) const {
   Array along(Recent::kRows, 0.0);
+  double lead = 0;
+  for (const size_t j : sensors) lead = std::max(lead, std::abs(evidence[j]));
   for (const size_t j : sensors) {
-    for (size_t k = 0; j < p_ && k < window(j, Recent::kRows); ++k) {
-      const double u = std::clamp(deviation(j, k), -kLargestDeviation, kLargestDeviation);
-      if (u == u) along[k] += signs[j] < 0 ? -u : u;
+    if (std::abs(evidence[j]) < lead / 2) continue;  // it may be an echo, through whitening
+    if (j >= p_) continue;
+    const double most = std::max(kLargestDeviation, std::abs(deviation(j)));
+    for (size_t k = 0; k < window(j, Recent::kRows); ++k) {
+      const double u = std::clamp(deviation(j, k), -most, most);
+      if (u == u) along[k] += evidence[j] < 0 ? -u : u;
     }
   }
   size_t best = 1;
@@ -161,16 +168,37 @@ void Displacement::end_single_wafers() {
   }
 }
 
+/// When most of an event's sensors have just come back, so have those that could have wandered to
+/// where they are.
+void Displacement::end_stragglers() {
+  for (const OpenEvent& open : model_.stream.events.open) {
+    const std::vector<size_t>& sensors = open.event.sensors;
+    const size_t back = std::ranges::count_if(sensors, [&](size_t j) {
+      return lanes_[kRows][j] == 0 && now_ < lanes_[kFreeSince][j] + kYoungRows;
+    });
+    if (2 * back <= sensors.size()) continue;
+    for (const size_t j : sensors) {
+      if (lanes_[kDisplaced][j] == 0 || !(std::abs(deviation(j)) < 3.5)) continue;
+      if (forecast_->lasting_share(j, model_.state_of(forecast_)) < 0.5) continue;
+      lanes_[kDisplaced][j] = lanes_[kFrozen][j] = 0;
+    }
+  }
+}
+
 void Displacement::follow() {
   end_single_wafers();
+  if (forecast_) end_stragglers();
+  const double others = std::log(std::max<double>(
+      p_ - std::ranges::count(lanes_[kDisplaced].data(), lanes_[kDisplaced].data() + p_, 0.0), 1));
   for (size_t j = 0; j < p_; ++j) {
     double& size = lanes_[kDisplaced][j];
     if (size == 0 || std::isnan(row_.prepared[j])) continue;
     const double u = deviation(j);
     lanes_[kReturn][j] = std::max(lanes_[kReturn][j] + return_evidence(j), 0.0);
-    const bool back = lanes_[kReturn][j] > kReturnEvidence + std::log1p(lanes_[kRows][j]);
+    const bool back = lanes_[kReturn][j] > kReturnEvidence + others + std::log1p(lanes_[kRows][j]);
     double& wait = lanes_[kQuietRows][j];
     if (wait > 0) wait = std::abs(u) > kLargestDeviation ? kYoungRows : wait - 1;
+    if (lanes_[kSwings][j] > 1 && std::abs(u) > 3) wait = kYoungRows;
     if (back && wait == 0) size = lanes_[kFrozen][j] = 0;
     if (back) continue;
     const double n = ++lanes_[kReadings][j];
@@ -179,9 +207,17 @@ void Displacement::follow() {
     const double pull = std::clamp(u - size, -kLargestDeviation, kLargestDeviation);
     const double next = size + pull / std::min(n, 2.0 * kYoungRows);
     const bool overshot = u * size < 0 && std::abs(u) > 3 && !is_usual(j);
+    lanes_[kSwings][j] += overshot;
     size = overshot ? u : next * size > 0 ? next : size;
     lanes_[kFrozen][j] = is_beyond_reach(j, size);
   }
+}
+
+bool Displacement::swings(const Event& event) const {
+  double swings = 0, readings = 0;
+  for (const size_t j : event.sensors)
+    swings += lanes_[kSwings][j], readings += lanes_[kReadings][j];
+  return swings >= std::max(3.0, readings / kYoungRows);
 }
 
 void Displacement::settle(size_t j) {

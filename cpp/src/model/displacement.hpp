@@ -32,8 +32,8 @@ class Displacement {
 
   Offsets offsets(size_t rows) const;
 
-  /// The likeliest number of rows since these sensors stepped, each to the side of its sign.
-  size_t estimate_length(const std::vector<size_t>& sensors, const Array& signs) const;
+  /// The likeliest number of rows since these sensors stepped, each to the side of its evidence.
+  size_t estimate_length(const std::vector<size_t>& sensors, const Array& evidence) const;
 
   /// Takes sensor j to be off by `size` standard deviations, unless it already is. Its forecast
   /// forgets those rows if the change was `abrupt` or large.
@@ -42,6 +42,9 @@ class Displacement {
   /// Takes the row into every displaced sensor's size, and ends the displacement of those that are
   /// back.
   void follow();
+
+  /// Whether an event's sensors keep going from one side to the other, as no step does.
+  bool swings(const Event& event) const;
 
   /// Lets the forecast catch up with a sensor that has come home from a long event.
   void settle(size_t j);
@@ -53,6 +56,7 @@ class Displacement {
   bool is_beyond_reach(size_t j, double size) const;
   double return_evidence(size_t j) const;
   void end_single_wafers();
+  void end_stragglers();
 
   Model& model_;
   const Forecast* forecast_;

@@ -261,6 +261,7 @@ void EventTracker::examine(size_t d, size_t statistic) {
   for (const size_t j : finding.sensors) {
     if (cause.holds_sensors) {
       lanes_[kCauses][j] = static_cast<unsigned>(lanes_[kCauses][j]) | detector.flag(statistic);
+      if (detector.is_rule()) lanes_[kFrozen][j] = 1;  // its readings tell nothing of its level
     } else if (finding.held && j < p_) {
       const double mean = offsets.mean[j];
       displacement_.begin(j, offsets, cause.is_step() ? step_size(mean, z[j]) : mean,
@@ -323,6 +324,10 @@ void EventTracker::advance(std::vector<Event>& changed) {
       changed_.push_back(e.number);
     } else if (now_ - e.found <= kYoungRows) {
       name_more(open);
+    }
+    if (e.cause != "more noise" && !(e.detectors & kHealth) && displacement_.swings(e)) {
+      e.cause = "more noise";
+      changed_.push_back(e.number);
     }
   }
   for (const OpenEvent& open : events_.open) {

@@ -6,7 +6,8 @@ namespace hdspc {
 
 Holds Events::holds() const {
   if (sensors.empty()) return {};
-  return {sensors[kRows].data(), sensors[kDisplaced].data(), sensors[kCauses].data()};
+  return {sensors[kRows].data(), sensors[kDisplaced].data(), sensors[kCauses].data(),
+          sensors[kSwings].data()};
 }
 
 unsigned Events::muted() const {

@@ -28,10 +28,11 @@ struct Events {
   static constexpr size_t kMostOpen = 256;
 
   enum Lane {
-    kRows,  // these three are Holds
+    kRows,  // these four are Holds
     kDisplaced,
     kCauses,
-    kFrozen,     // 1 while a displaced sensor's forecast does not follow it
+    kSwings,
+    kFrozen,     // 1 while a held sensor's forecast does not follow it
     kReturn,     // a CUSUM of the evidence that a displaced sensor is back
     kQuietRows,  // that an intermittent one must still be quiet for
     kReadings,   // since its onset; the next two are sums over them,

@@ -194,10 +194,11 @@ class Fit {
     const Replay replay = replay_stretches(model_, staged(), z, workers_);
     for (size_t d = 0; d < design_.detectors.size(); ++d) {
       RowDetector& detector = *design_.detectors[d];
+      const bool averages_errors = detector.remembers() && !detector.reads_history();
       for (size_t k = 0; k < detector.statistics() && !detector.is_rule(); ++k) {
         if (detector.keeps_limit(k)) continue;
         detector.maps[k] =
-            fit_tail(replay[d][k], design_.dependence, detector.remembers() ? design_.margin() : 1);
+            fit_tail(replay[d][k], design_.dependence, averages_errors ? design_.margin() : 1);
       }
       if (detector.bit == kShift) std::ranges::transform(z, z.begin(), std::cref(detector.maps[0]));
     }

@@ -27,6 +27,9 @@ class Replayer {
     trial.baseline.mean = model.baseline.mean;
     trial.baseline.weight = model.baseline.weight;
     trial.limits.threshold = kInfinity;  // so that every row enters every memory
+    for (size_t d = 0; d < scores.size(); ++d) {
+      model.design->detectors[d]->go_back(rows.kept.size(), trial.stream.detectors[d]);
+    }
   }
 
   /// A row that does not count is still a reading to "step", which is robust by itself.
