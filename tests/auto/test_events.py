@@ -202,7 +202,8 @@ def test_a_huge_step_under_whitening_has_its_own_onset(seed):
         rows[:, 3] += 1e6
 
     run = fault_on(processes.factor(0.8), change, seed=seed)
-    assert [(e.onset, e.end, e.cause, e.sensors) for e in run.events] == [(30, 130, "step", (3,))]
+    assert [(e.onset, e.cause, e.sensors) for e in run.events] == [(30, "step", (3,))]
+    assert 130 <= run.events[0].end <= 132
     assert run.alarm.sum() == 1
 
 

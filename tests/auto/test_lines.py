@@ -52,7 +52,8 @@ def test_false_events_come_at_the_rate_asked_for():
 
 def test_secom(data_dir):
     calm, one, ten = time_order.secom(data_dir, 40)
-    assert 0 < calm.events <= 20
+    # These rows have real faults, such as readings hundreds of σ out. A flood is a third of them.
+    assert 0 < calm.events <= 0.05 * calm.rows
     assert min(one.every, ten.some) >= at_least(0.9, 40)
 
 

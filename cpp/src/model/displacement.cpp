@@ -138,7 +138,8 @@ void Displacement::begin(size_t j, const Offsets& offsets, double size, bool abr
 
 /// The log-likelihood ratio of "back" against "still off" from this row's reading. A sensor that
 /// is forecast is back when it is within two standard deviations of where it might have got to.
-/// One that overshoots is not, unless that takes it among the readings of the history.
+/// One that overshoots is not, unless that takes it among the readings of the history. A
+/// glitch to the other side says no more than an ordinary reading.
 double Displacement::return_evidence(size_t j) const {
   const double size = lanes_[kDisplaced][j], u = deviation(j);
   if (std::isnan(u)) return 0;
@@ -147,7 +148,7 @@ double Displacement::return_evidence(size_t j) const {
       std::max({std::min(std::abs(size) / 2, 3.0), 2 * std::sqrt(doubt), least_border_});
   const double along = size < 0 ? -u : u;
   const bool overshot = along < -3 && !is_usual(j);
-  return 2 * border * (border - (overshot ? std::max(-along, border) : std::max(along, -3.0)));
+  return 2 * border * (border - (overshot ? std::max(-along, border) : std::max(along, -1.0)));
 }
 
 /// The row after a single wafer tells about all its sensors together.

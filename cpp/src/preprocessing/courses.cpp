@@ -198,8 +198,11 @@ Course choose(Scored sensor, const Array& prior, const Grid& grid) {
   Array weights = posterior(sensor, prior);
   const bool trend = sensor.slope != 0;
   if (sensor.deviation.back() == 0 || (weights[0] > 0.5 && !trend)) return {};
+  double walk = 0;
+  for (size_t g = 0; g < grid.filters(); ++g) walk += grid.phi[g] == 1 ? weights[g] : 0;
+  const bool wanders = trend || walk > (1 - kSure) * (1 - weights[0]);
   const auto of_lots = std::span(weights).subspan(grid.filters());
-  if (std::accumulate(of_lots.begin(), of_lots.end(), 0.0) > (1 - weights[0]) / 2) {
+  if (!wanders && std::accumulate(of_lots.begin(), of_lots.end(), 0.0) > (1 - weights[0]) / 2) {
     const size_t k = std::ranges::max_element(of_lots) - of_lots.begin();
     return {.phi = 1,
             .gain = 0.05,  // to recover from a start that goes unseen
@@ -210,9 +213,6 @@ Course choose(Scored sensor, const Array& prior, const Grid& grid) {
             .lot_rows = grid.rows / (grid.starts.size() + 1.0)};
   }
   weights.resize(grid.filters());
-  double walk = 0;
-  for (size_t g = 0; g < grid.filters(); ++g) walk += grid.phi[g] == 1 ? weights[g] : 0;
-  const bool wanders = trend || walk > (1 - kSure) * (1 - weights[0]);
   for (size_t g = 0; g < grid.filters(); ++g) {
     if (g == 0 || (grid.phi[g] == 1) != wanders) weights[g] = -1;
   }
