@@ -27,6 +27,23 @@ def test_a_healthy_line_is_quiet_until_five_sensors_step(line):
     assert named.wrong < 1.5
 
 
+def test_a_line_with_four_kinds_of_sensor_is_quiet():
+    calm, named = time_order.generated_line(lines.OTHERS["four kinds in turn"], 6, make=AUTO)
+    assert calm.rate <= 2
+    assert calm.share_ok >= 0.9
+    assert named.every >= at_least(0.9, 60)
+
+
+def test_a_step_that_begins_with_a_lot_is_not_taken_for_its_offset():
+    rng, trials = np.random.default_rng(0), []
+    for _ in range(2):
+        history, rows = np.split(lines.lots()(rng, 1300, 100), [300])
+        chart = AUTO().fit(history)
+        for ahead in time_order.places(chart, rows, range(0, 1000, 25)):
+            trials.append(time_order.naming(chart, *time_order.stepped(rng, ahead, 100, 5, 4.0)))
+    assert time_order.mean_of(trials).some >= at_least(0.92, 80)
+
+
 @pytest.mark.parametrize("fault", time_order.FAULTS, ids=lambda fault: fault.__name__)
 def test_faults(fault):
     assert time_order.share_right(fault, 12, make=AUTO) >= at_least(0.95, 12)

@@ -209,7 +209,9 @@ void Displacement::follow() {
     const double next = size + pull / std::min(n, 2.0 * kYoungRows);
     const bool overshot = u * size < 0 && std::abs(u) > 3 && !is_usual(j);
     lanes_[kSwings][j] += overshot;
-    size = overshot ? u : next * size > 0 ? next : size;
+    // One glitch does not turn a displacement that has lasted.
+    const bool turned = overshot && (n <= kYoungRows || deviation(j, 1) * size < 0);
+    size = turned ? u : next * size > 0 ? next : size;
     lanes_[kFrozen][j] = is_beyond_reach(j, size);
   }
 }

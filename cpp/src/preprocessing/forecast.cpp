@@ -21,6 +21,10 @@ struct Filter {
   enum Lane { kCentre, kLevel, kDoubt, kScale, kFrozen, kPast, kTurn, kLanes };
 };
 
+/// A lot's offset is followed up to this many standard deviations of the offsets. The rest stays in
+/// the errors, since a step that begins with a lot would otherwise pass for that lot's level.
+constexpr double kLargestOffset = 2.5;
+
 /// The most that one sensor says for a new lot, as a log-likelihood ratio, so that a fault in a few
 /// is not taken for one.
 constexpr double kMostLotEvidence = 3;
@@ -150,6 +154,10 @@ void Forecast::commit(const StageRow& row, State& s) const {
       {phi_.data(), slope_.data(), bound_.data(), level_noise_.data(), reading_noise_.data()},
       {s[Filter::kCentre].data(), s[Filter::kLevel].data(), s[Filter::kDoubt].data(),
        s[Filter::kScale].data()});
+  for (const size_t j : in_lots_) {
+    const double most = kLargestOffset * std::sqrt(courses_[j].offsets) * courses_[j].deviation;
+    s[Filter::kLevel][j] = std::clamp(s[Filter::kLevel][j], -most, most);
+  }
 }
 
 void Forecast::rewind(size_t j, size_t rows, State& s) const {
