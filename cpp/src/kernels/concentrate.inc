@@ -112,7 +112,9 @@ double estimate_subset(const double* sum, const double* squares, const double* f
   };
   size_t j = 0;
   for (; j + kFloats <= p; j += kFloats) invert(VecF{}, j);
-  for (; j < p; ++j) invert(0.f, j);
+  if constexpr (kFloats > 1) {
+    for (; j < p; ++j) invert(0.f, j);
+  }
   return objective;
 }
 
