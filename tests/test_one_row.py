@@ -19,6 +19,12 @@ from variants import noise
 NAMES = ("flow", "valve", "power")
 NAN = np.nan
 
+
+def nullable(row):
+    with np.errstate(invalid="ignore"):  # pandas 2 tries infinity as an integer
+        return pd.DataFrame([row]).convert_dtypes()
+
+
 CONTAINERS = {
     "dict": dict,
     "dict with new keys": lambda row: {"".join(list(name)): cell for name, cell in row.items()},
@@ -28,7 +34,7 @@ CONTAINERS = {
     "series": pd.Series,
     "series of objects": lambda row: pd.Series(row.values(), pd.Index(row, object), object),
     "pandas": lambda row: pd.DataFrame([row]),
-    "nullable pandas": lambda row: pd.DataFrame([row]).convert_dtypes(),
+    "nullable pandas": nullable,
     "polars": lambda row: pl.DataFrame([row]),
     "Arrow table": lambda row: pa.Table.from_pylist([row]),
     "Arrow batch": lambda row: pa.RecordBatch.from_pylist([row]),
