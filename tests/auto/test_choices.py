@@ -89,3 +89,15 @@ def test_a_short_history_does_without_what_needs_its_order():
     assert chosen["limit"] == "calibrated"
     with pytest.raises(InputError, match="at least 50 rows"):
         Chart(detect=("step",)).fit(noise(30, 10))
+
+
+@pytest.mark.parametrize("line", [lines.INDEPENDENT, lines.walk()], ids=["independent", "walk"])
+def test_a_fault_that_lasted_in_the_history_is_left_out_and_not_expected_again(line):
+    clean = line(np.random.default_rng(3), 160, 40)
+    dirty = clean.copy()
+    dirty[60:80, :10] += 12
+    good, chart = (Chart(auto=True).fit(history) for history in (clean, dirty))
+    assert chart.phase1.outliers[60:80].all()
+    assert chart.phase1.outliers.sum() <= 24
+    assert chart.sensitivity().median < 1.2 * good.sensitivity().median
+    assert chart.score_one(clean[-1] + 12 * (np.arange(40) == 0)) > chart.threshold

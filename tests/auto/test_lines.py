@@ -53,6 +53,7 @@ def test_faults(fault):
 def test_an_odd_but_healthy_sensor_raises_no_events(name):
     calm, blamed, told = time_order.odd_sensor(time_order.ODD_SENSORS[name], 2, make=AUTO)
     assert calm.rate <= 2
+    assert calm.events > 0  # 10 are due
     assert blamed <= 2  # of 2000 rows
     assert told == 1 or "counter" not in name
 

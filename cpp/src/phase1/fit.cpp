@@ -84,6 +84,7 @@ class Fit {
         const double* row = reader[intake_.rows[i]];
         for (size_t j = 0; j < readings_.columns; ++j) readings_[i][j] = row[design_.order[j]];
       }
+      if (followed_) followed_->steady(readings_, intake_.rows, design_.order);
     }
     Array steps;
     for (const size_t j : design_.order)

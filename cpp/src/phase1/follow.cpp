@@ -13,9 +13,10 @@ namespace hdspc {
 namespace {
 
 struct Errors {
-  Errors(const Sample& readings, std::vector<Course> courses, Workers& workers)
+  Errors(const Sample& readings, const Matrix& steady, std::vector<Course> courses,
+         Workers& workers)
       : sample(readings), forecast(std::make_shared<Forecast>(std::move(courses))) {
-    forecast->fit(sample, {}, workers);
+    forecast->fit_to(steady, sample.y, workers);
   }
 
   /// With glitches clipped, since no row has been found to be an outlier yet.
@@ -39,9 +40,9 @@ struct Errors {
 /// A forecast gives the first row of a lot other correlations than the rest, and one whitening
 /// cannot serve both. So where whitening deals with the lots nearly as well by itself, only the
 /// sensors that wander are followed.
-Errors choose_errors(const Sample& readings, std::vector<Course> courses, const Options& options,
-                     Workers& workers) {
-  Errors all(readings, courses, workers);
+Errors choose_errors(const Sample& readings, const Matrix& steady, std::vector<Course> courses,
+                     const Options& options, Workers& workers) {
+  Errors all(readings, steady, courses, workers);
   const bool may_whiten = options.decorrelate || !(options.given & kDecorrelateSetting);
   if (!options.automatic || (options.given & kForecastSetting) || !may_whiten) return all;
   size_t in_lots = 0;
@@ -50,7 +51,7 @@ Errors choose_errors(const Sample& readings, std::vector<Course> courses, const 
     if (!course.wanders()) course = {};
   }
   if (2 * in_lots < courses.size()) return all;  // too few to change the typical sensor
-  Errors few(readings, std::move(courses), workers);
+  Errors few(readings, steady, std::move(courses), workers);
   const auto followed = all.fault_sizes(workers), level = few.fault_sizes(workers);
   const bool better = level.whitened < followed.whitened / kWorthWhitening &&
                       level.whitened <= kWorthWhitening * level.plain;
@@ -58,6 +59,17 @@ Errors choose_errors(const Sample& readings, std::vector<Course> courses, const 
 }
 
 }  // namespace
+
+void Followed::steady(Matrix& readings, const std::vector<size_t>& rows,
+                      const std::vector<size_t>& places) const {
+  for (size_t k = 0; k < places.size(); ++k) {
+    for (const auto& [first, last, size] : episodes[places[k]]) {
+      for (size_t i = 0; i < rows.size(); ++i) {
+        if (rows[i] >= first && rows[i] < last) readings[i][k] -= size;
+      }
+    }
+  }
+}
 
 void Followed::add_to(Design& design) const {
   design.dependence = dependence;
@@ -94,6 +106,7 @@ Followed follow(const Rows& history, const Options& options, const Labels& label
   for (size_t i = 0; i < history.rows; ++i) std::copy_n(reader[i], history.columns, out.errors[i]);
 
   std::vector<Watch> ranges(history.columns);
+  out.episodes.resize(history.columns);
   workers.slices(history.columns, 16, [&](size_t first, size_t last) {
     Matrix columns = read_columns(history, first, last);
     for (size_t j = first; j < last; ++j) {
@@ -107,6 +120,8 @@ Followed follow(const Rows& history, const Options& options, const Labels& label
         out.treatments[j] = Treatment::wear;
         const double low = quantile(series, 0), high = quantile(series, 1);
         ranges[j] = {j, low - (high - low) / 4, high + (high - low) / 4};
+      } else {
+        out.episodes[j] = find_episodes(series, out.steps[j]);
       }
     }
   });
@@ -124,11 +139,13 @@ Followed follow(const Rows& history, const Options& options, const Labels& label
   if (intake.rows.size() < kLeastRowsInOrder) return out;
 
   const Sample readings = intake.sample(out.columns);
-  const std::vector<Course> courses = choose_courses(readings.y, workers);
+  Matrix steady = readings.y;
+  out.steady(steady, intake.rows, out.columns);
+  const std::vector<Course> courses = choose_courses(steady, workers);
   for (const Course& course : courses) out.dependence += course.gain > 0;
   if (out.dependence == 0) return out;
   out.dependence /= courses.size();
-  const auto [sample, forecast] = choose_errors(readings, courses, options, workers);
+  const auto [sample, forecast] = choose_errors(readings, steady, courses, options, workers);
   if (std::ranges::none_of(forecast->courses(), &Course::gain)) return out;
   out.forecast = forecast;
   for (size_t i = 0; i < intake.rows.size(); ++i) {

@@ -4,6 +4,7 @@
 
 #include "model/design.hpp"
 #include "phase1/intake.hpp"
+#include "preprocessing/episodes.hpp"
 
 namespace hdspc {
 
@@ -15,6 +16,11 @@ struct Followed {
   Array steps;                         // by column, of the gauges that tie; else 0
   double dependence = 0;               // see Design
   std::shared_ptr<Forecast> forecast;  // for those; null if none needs one
+  std::vector<std::vector<Episode>> episodes{};  // by column
+
+  /// Takes the episodes out of a matrix of these rows and columns of the history.
+  void steady(Matrix& readings, const std::vector<size_t>& rows,
+              const std::vector<size_t>& columns) const;
 
   /// Adds the stage, and the ranges in raw readings, to a design that has its final treatments.
   void add_to(Design& design) const;

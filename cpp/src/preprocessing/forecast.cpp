@@ -192,13 +192,17 @@ double Forecast::lasting_share(size_t j, const State& s) const {
 }
 
 void Forecast::fit(Sample& sample, const Mask&, Workers& workers) {
-  const size_t m = sample.y.rows, p = sample.y.columns;
+  fit_to(sample.y, sample.y, workers);
+}
+
+void Forecast::fit_to(const Matrix& steady, Matrix& rows, Workers& workers) {
+  const size_t m = rows.rows, p = rows.columns;
   State state = start(p);
   Array readings(p), sum(p, 0.0), squares(p, 0.0);
   for (size_t i = 0; i < m; ++i) {
     workers.check();
-    std::copy_n(sample.y[i], p, readings.data());
-    apply(sample.y[i], state);
+    std::copy_n(steady[i], p, readings.data());
+    apply(rows[i], state);
     commit({readings.data()}, state);
     for (size_t j = 0; j < p; ++j) {
       const double level = state[Filter::kLevel][j];

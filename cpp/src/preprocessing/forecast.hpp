@@ -40,6 +40,10 @@ class Forecast final : public Stage {
 
   /// Finds where the courses end. Every row counts, since the filter is robust by itself.
   void fit(Sample& sample, const Mask& kept, Workers& workers) override;
+
+  /// The same, but the filter follows `steady`, which is the history without its faults.
+  void fit_to(const Matrix& steady, Matrix& rows, Workers& workers);
+
   void apply(double* x, const State& state) const override;
   void commit(const StageRow& row, State& state) const override;
   double invert(size_t j, double error, const State& state) const override;
