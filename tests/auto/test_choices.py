@@ -84,11 +84,11 @@ def test_a_second_fit_chooses_again():
 
 
 def test_a_short_history_does_without_what_needs_its_order():
-    chosen = choices(noise(30, 10))
+    chosen = choices(noise(25, 10))
     assert "step" not in chosen["detect"]
     assert chosen["limit"] == "calibrated"
-    with pytest.raises(InputError, match="at least 50 rows"):
-        Chart(detect=("step",)).fit(noise(30, 10))
+    with pytest.raises(InputError, match="at least 30 rows"):
+        Chart(detect=("step",)).fit(noise(25, 10))
 
 
 @pytest.mark.parametrize("line", [lines.INDEPENDENT, lines.walk()], ids=["independent", "walk"])

@@ -9,7 +9,7 @@
 namespace hdspc {
 
 /// The fewest rows from which a history's course in time is judged.
-inline constexpr size_t kLeastRowsInOrder = 50;
+inline constexpr size_t kLeastRowsInOrder = 30;
 
 /// How one sensor moves. In steady state, level = phi * (level + gain * error).
 struct Course {
