@@ -213,3 +213,18 @@ def test_a_forecast_does_not_absorb_a_ramp_on_a_walk(seed):
     rows[:, 3] += 0.1 * np.arange(400)  # the walk alone strays by 3 in these rows
     events = Chart(auto=True, starts=10).fit(history).monitor(rows).events
     assert any(3 in event.sensors and event.found < 250 for event in events)
+
+
+def test_a_whole_number_that_a_short_history_never_saw_tick_may_tick_once():
+    x = noise(50, 10)
+    x[:, :2] = 1
+    x[5, 0] = 2
+    chart = Chart(1e-4, auto=True).fit(x[:40])
+
+    def alarms(*readings):
+        rows = x[40 : 40 + len(readings)].copy()
+        rows[:, 1] = readings
+        return copy.copy(chart).monitor(rows).alarm.tolist()
+
+    assert alarms(0, 1, 0, 0, 0) == [False] * 4 + [True]
+    assert alarms(3) == [True]

@@ -38,12 +38,13 @@ class Health final : public RowDetector {
       for (size_t j = 0; j < x.columns; ++j) blanks[j].add(std::isnan(x[i][j]));
     }
     for (const RunRecord& record : blanks) allowed_blanks_.push_back(record.allowed_gap());
-    fit_ranges(history.watched);
+    fit_ranges(history.watched, x.rows * history.options.alpha < 1);
   }
 
   // A sensor that did not move in m rows may still do so once in m, by a step of its gauge. Where
   // others did move a little, that is what the constant ones are taken for, and not for set points.
-  void fit_ranges(std::span<const Range> watched) {
+  // If once in m is more than alpha, a whole number may so tick by one.
+  void fit_ranges(std::span<const Range> watched, bool short_history) {
     Array widths;
     for (const auto [low, high] : watched) {
       near_.push_back(std::min(high - low, kWild));
@@ -52,8 +53,10 @@ class Health final : public RowDetector {
     for (size_t k = 0; k < watched.size(); ++k) {
       const double size = std::abs(watched[k].high);
       double width = near_[k];
-      if (!widths.empty() && width <= 1e-6 * size) width = size > 0 ? size / 50 : median(widths);
-      far_.push_back(kFarWidths * width);
+      const bool gauge = !widths.empty() && width <= 1e-6 * size;
+      if (gauge) width = size > 0 ? size / 50 : median(widths);
+      const bool ticks = gauge && short_history && std::abs(size - std::round(size)) < 1e-6;
+      far_.push_back(std::max(kFarWidths * width, ticks ? 1.0 : 0.0));
     }
   }
 
