@@ -16,10 +16,46 @@ double mills_ratio(double z) {
   return (1 - r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r)))) / z;
 }
 
-double log_normal_tail(double z) { return std::log(mills_ratio(z)) - z * z / 2 - kLogRootTwoPi; }
+double log_normal_tail(double z) {
+  return z < 30 ? std::log(normal_tail(z)) : std::log(mills_ratio(z)) - z * z / 2 - kLogRootTwoPi;
+}
 
-/// For tails up to one half. Starts from Abramowitz and Stegun 26.2.22 and takes two Halley steps.
+struct Rational {
+  double above[8], below[8];  // the highest power first
+
+  double operator()(double x) const {
+    double a = above[0], b = below[0];
+    for (size_t k = 1; k < 8; ++k) a = a * x + above[k], b = b * x + below[k];
+    return a / b;
+  }
+};
+
+// Wichura's algorithm AS 241, which is good to 16 digits.
+constexpr Rational kCentral = {
+    {2509.0809287301227, 33430.57558358813, 67265.7709270087, 45921.95393154987, 13731.69376550946,
+     1971.5909503065513, 133.14166789178438, 3.3871328727963665},
+    {5226.495278852854, 28729.085735721943, 39307.89580009271, 21213.794301586597,
+     5394.196021424751, 687.1870074920579, 42.31333070160091, 1.0}};
+constexpr Rational kNear = {
+    {0.0007745450142783414, 0.022723844989269184, 0.2417807251774506, 1.2704582524523684,
+     3.6478483247632045, 5.769497221460691, 4.630337846156546, 1.4234371107496835},
+    {1.0507500716444169e-09, 0.0005475938084995345, 0.015198666563616457, 0.14810397642748008,
+     0.6897673349851, 1.6763848301838038, 2.053191626637759, 1.0}};
+constexpr Rational kFar = {
+    {2.0103343992922881e-07, 2.7115555687434876e-05, 0.0012426609473880784, 0.026532189526576124,
+     0.29656057182850487, 1.7848265399172913, 5.463784911164114, 6.657904643501103},
+    {2.0442631033899397e-15, 1.421511758316446e-07, 1.8463183175100548e-05, 0.0007868691311456133,
+     0.014875361290850615, 0.1369298809227358, 0.599832206555888, 1.0}};
+constexpr double kCentralReach = 0.425, kLogCentralEnd = -2.59;  // log(0.5 - reach)
+
+/// For a tail of 0.5 - q.
+double central_score(double q) { return q * kCentral(kCentralReach * kCentralReach - q * q); }
+
+/// For tails up to one half. Beyond the range of AS 241, it starts from Abramowitz and Stegun
+/// 26.2.22 and takes two Halley steps.
 double score_of_log_tail(double log_tail) {
+  if (log_tail > kLogCentralEnd) return central_score(0.5 - std::exp(log_tail));
+  if (const double r = std::sqrt(-log_tail); r < 26) return r <= 5 ? kNear(r - 1.6) : kFar(r - 5);
   const double t = std::sqrt(-2 * log_tail);
   if (t > 1e6) return t;
   double z = t - (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t));
@@ -47,6 +83,7 @@ double normal_density(double z) { return std::exp(-z * z / 2 - kLogRootTwoPi); }
 double normal_tail(double z) { return std::erfc(z / std::numbers::sqrt2) / 2; }
 
 double normal_score(double tail) {
+  if (std::abs(0.5 - tail) < kCentralReach) return central_score(0.5 - tail);
   return tail > 0.5 ? -score_of_log_tail(std::log1p(-tail)) : score_of_log_tail(std::log(tail));
 }
 
