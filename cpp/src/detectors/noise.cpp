@@ -7,6 +7,7 @@
 #include "detectors/statistics.hpp"
 #include "support/distributions.hpp"
 #include "support/estimates.hpp"
+#include "support/per_thread.hpp"
 #include "support/row_reader.hpp"
 
 namespace hdspc {
@@ -77,15 +78,20 @@ class Noise final : public RowDetector {
     next.resize(2);
     next[kSensor].resize(p);
     double* __restrict sums = next[kSensor].data();
-    const double* narrowing = narrowing_.empty() ? nullptr : narrowing_.data();
-    const double* worth = worth_.empty() ? nullptr : worth_.data();
+    thread_local auto& ones = per_thread<Array>();
+    ones.resize(p, 1.0);
+    const double* narrowing = (narrowing_.empty() ? ones : narrowing_).data();
+    const double* worth = (worth_.empty() ? ones : worth_).data();
     const double *centre = reference.centre(), *before = s[kSensor].data();
+    for (size_t j = 0; j < p; ++j) sums[j] = reference.precision(j);
+    HDSPC_INDEPENDENT
     for (size_t j = 0; j < p; ++j) {
-      const double d = row.prepared[j] - centre[j],
-                   square = d * d * reference.precision(j) * (narrowing ? narrowing[j] : 1);
+      const double d = row.prepared[j] - centre[j], square = d * d * sums[j] * narrowing[j];
       const double evidence = kGain * std::min(square, kClip * kClip) - kLogRatio;
-      const double sum = before[j] + (worth && evidence > 0 ? evidence * worth[j] : evidence);
-      sums[j] = d == d ? std::min(std::max(sum, 0.0), 100.0) : before[j];
+      const double last = before[j], discounted = evidence * worth[j];
+      const double sum = last + (evidence > 0 ? discounted : evidence);
+      const double bounded = std::min(std::max(sum, 0.0), 100.0);
+      sums[j] = d == d ? bounded : last;
     }
     double largest = 0;
     for (size_t j = 0; j < p; ++j) {

@@ -55,7 +55,8 @@ class Step final : public RowDetector {
   }
 
   static double median_with(double x, double lower, double upper) {
-    return x < lower ? lower : x > upper ? upper : x;
+    const double raised = lower > x ? lower : x;
+    return upper < raised ? upper : raised;
   }
 
   /// The score of the largest jump that at least `kLasting` of the window's readings have made,
@@ -87,6 +88,7 @@ class Step final : public RowDetector {
     for (Array& lane : next) lane.resize(p);
     double* __restrict jumps = next[kJumps].data();
     double* __restrict levels = next[kLevels].data();
+    HDSPC_INDEPENDENT
     for (size_t j = 0; j < p; ++j) {
       const double middle = median_with(row.readings[j], s[kLower][j], s[kUpper][j]);
       const double age = std::abs(s[kAge][j]), seen = s[kSeen][j];
@@ -106,11 +108,12 @@ class Step final : public RowDetector {
     free.resize(p);
     for (size_t j = 0; j < p; ++j) {
       const double rows = row.holds.rows[j];
+      free[j] = rows > 0 ? 0 : levels[j];
+      if (rows == 0) continue;
       const double gone = std::abs(s[kAverage][j] - anchor_[j]) * jump_scale_[j];
       const bool old = rows <= kWindow || std::abs(levels[j]) < 3 || std::abs(jumps[j]) < gone;
       const bool erratic = row.holds.swings[j] > 1 || row.holds.has(j, ~flag(kLevel));
-      jumps[j] = rows > 0 && (old || erratic) ? 0 : jumps[j];
-      free[j] = rows > 0 ? 0 : levels[j];
+      if (old || erratic) jumps[j] = 0;
     }
     return {lasting_score(next[kJumps], row, s), few_or_one_score(free)};
   }
@@ -118,22 +121,36 @@ class Step final : public RowDetector {
   /// Takes one reading a sensor into the windows. Writes the medians, or NaN for none.
   static void advance(const double* x, const double* held_rows, State& s, double* medians) {
     const size_t p = s[kSeen].size();
+    double *const readings = s[kReadings].data(), *const counts = s[kSeen].data();
+    double *const averages = s[kAverage].data(), *const ages = s[kAge].data();
+    double *const lower = s[kLower].data(), *const upper = s[kUpper].data();
     for (size_t j = 0; j < p; ++j) {
-      const double middle = median_with(x[j], s[kLower][j], s[kUpper][j]);
-      double &seen = s[kSeen][j], &average = s[kAverage][j];
-      medians[j] = seen >= kWindow - 1 ? middle : kNaN;
-      ++s[kAge][j];
       if (std::isnan(x[j])) continue;
-      const bool fresh =
-          seen < kWindow || (held_rows && held_rows[j] > 0 && held_rows[j] <= kWindow);
-      const double bounded = std::clamp(middle, -kWild, kWild);
-      average = fresh ? bounded : average + kLambda * (bounded - average);
-      // `seen` counts to 2 * 10, and then goes round its last ten values.
-      const auto count = static_cast<size_t>(seen);
-      s[kReadings][count % (kWindow - 1) * p + j] = std::clamp(x[j], -kWild, kWild);
-      seen = count < 2 * (kWindow - 1) ? count + 1 : kWindow;
+      const unsigned place = static_cast<unsigned>(counts[j]) % unsigned{kWindow - 1};
+      readings[place * p + j] = median_with(x[j], -kWild, kWild);
     }
-    kernels().middle_of_ten(s[kReadings].data(), p, s[kLower].data(), s[kUpper].data());
+    const auto follow = [&](auto is_newly_held) {
+      HDSPC_INDEPENDENT
+      for (size_t j = 0; j < p; ++j) {
+        const double middle = median_with(x[j], lower[j], upper[j]);
+        const double seen = counts[j], average = averages[j];
+        medians[j] = seen >= kWindow - 1 ? middle : kNaN;
+        ++ages[j];
+        const double bounded = median_with(middle, -kWild, kWild);
+        const bool fresh = (seen < kWindow) | is_newly_held(j);
+        const double moved = fresh ? bounded : average + kLambda * (bounded - average);
+        // `seen` counts to 2 * 10, and then goes round its last ten values.
+        const double next = seen < 2 * (kWindow - 1) ? seen + 1 : kWindow;
+        averages[j] = x[j] == x[j] ? moved : average;
+        counts[j] = x[j] == x[j] ? next : seen;
+      }
+    };
+    if (held_rows) {
+      follow([&](size_t j) -> bool { return (held_rows[j] > 0) & (held_rows[j] <= kWindow); });
+    } else {
+      follow([](size_t) { return false; });
+    }
+    kernels().middle_of_ten(readings, p, lower, upper);
   }
 
   void commit(const Row& row, const Outcome&, const Baseline&, State&, State& s) const override {

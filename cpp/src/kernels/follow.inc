@@ -17,6 +17,38 @@ void forecast(const double* x, size_t p, FilterModel model, FilterState s) {
   });
 }
 
+void try_filters(const double* x, size_t n, double first, const double* phi, const double* gain,
+                 size_t count, double* sum, double* squares) {
+  constexpr size_t kVectors = 4, kStep = kVectors * kDoubles;  // so that none waits for its level
+  for (size_t g = 0; g < count; g += kStep) {
+    const size_t bytes = min(kStep, count - g) * sizeof(double);
+    VecD f[kVectors] = {}, k[kVectors] = {}, level[kVectors] = {}, sums[2][kVectors] = {};
+    std::memcpy(f, phi + g, bytes);
+    std::memcpy(k, gain + g, bytes);
+    for (size_t i = 0; i < n; ++i) {
+      const double reading = x[i] - first;
+#pragma GCC unroll 4
+      for (size_t v = 0; v < kVectors; ++v) {
+        if (reading == reading) {
+          const VecD error = reading - level[v];
+          sums[0][v] += error;
+          sums[1][v] += error * error;
+          level[v] += k[v] * error;
+        }
+        level[v] *= f[v];
+      }
+    }
+    double out[2][kStep];
+#pragma GCC unroll 4
+    for (size_t v = 0; v < kVectors; ++v) {
+      store(out[0] + v * kDoubles, sums[0][v]);
+      store(out[1] + v * kDoubles, sums[1][v]);
+    }
+    std::memcpy(sum + g, out[0], bytes);
+    std::memcpy(squares + g, out[1], bytes);
+  }
+}
+
 // A sorting network, less what the two middle values do not depend on.
 void middle_of_ten(const double* rows, size_t p, double* lower, double* upper) {
   constexpr unsigned char kPairs[][2] = {

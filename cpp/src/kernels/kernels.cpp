@@ -37,6 +37,7 @@ const Kernels kTable = {
     .transform = transform,
     .ewma = ewma,
     .forecast = forecast,
+    .try_filters = try_filters,
     .middle_of_ten = middle_of_ten,
     .excess_squares = excess_squares,
     .count_repeats = count_repeats,

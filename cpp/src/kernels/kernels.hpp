@@ -99,6 +99,10 @@ struct Kernels {
 
   /// One step of a Kalman filter for each sensor.
   void (*forecast)(const double* x, std::size_t p, FilterModel model, FilterState state);
+  /// Runs a series through `count` filters of fixed gain that start at `first`. Writes the sum of
+  /// each one's errors, and of their squares.
+  void (*try_filters)(const double* x, std::size_t n, double first, const double* phi,
+                      const double* gain, std::size_t count, double* sum, double* squares);
   /// The two middle values of each column of ten rows.
   void (*middle_of_ten)(const double* rows, std::size_t p, double* lower, double* upper);
   /// The sum of z^2 - floor where that is positive. Also writes the largest z^2.

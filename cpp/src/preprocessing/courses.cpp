@@ -96,20 +96,9 @@ Scored score_models(std::span<double> x, const Grid& grid) {
   if (n < kLeastRowsInOrder / 2 || 2 * n < x.size()) return out;
   out.first = median(opening);
 
-  Array level(size, 0.0), sum(size, 0.0), squares(size, 0.0);
+  Array sum(size), squares(size);
   const double *phi = grid.phi.data(), *gain = grid.gain.data();
-  for (const double reading : x) {
-    if (std::isnan(reading)) {
-      for (size_t g = 0; g < size; ++g) level[g] *= phi[g];
-      continue;
-    }
-    for (size_t g = 0; g < size; ++g) {
-      const double error = reading - out.first - level[g];
-      sum[g] += error;
-      squares[g] += error * error;
-      level[g] = phi[g] * (level[g] + gain[g] * error);
-    }
-  }
+  kernels().try_filters(x.data(), x.size(), out.first, phi, gain, size, sum.data(), squares.data());
   Array loss(size);
   for (size_t g = 0; g < size; ++g) {
     // The filter began at `first`. The mean is about as far from there as the level strays, and

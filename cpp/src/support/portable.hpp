@@ -13,6 +13,14 @@
 #define HDSPC_INLINE inline
 #endif
 
+// Before a loop whose steps do not depend on each other, though its arrays might overlap for all
+// that the compiler knows.
+#if defined(__clang__) || !defined(__GNUC__)
+#define HDSPC_INDEPENDENT
+#else
+#define HDSPC_INDEPENDENT _Pragma("GCC ivdep")
+#endif
+
 namespace hdspc {
 
 /// Asks for a cache line that will be read soon. It is static, so that each instruction set's
