@@ -66,7 +66,7 @@ def test_an_impossible_reading_in_any_column_alarms_in_a_batch(value, order):
         assert_allclose(z, [chart.score_one(row) for row in rows], 1e-11, 1e-11)
 
 
-@pytest.mark.parametrize(("m", "p"), [(200, 61), (20, 90), (300, 270)])
+@pytest.mark.parametrize(("m", "p"), [(200, 61), (20, 90), (40, 270), (300, 270)])
 def test_whitened_gaps_take_their_expectation(m, p):
     rng = np.random.default_rng(0)
     x = rng.standard_normal((m + 13, p)) + rng.standard_normal((m + 13, 3)) @ rng.random((3, p))

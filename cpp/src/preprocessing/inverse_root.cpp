@@ -34,6 +34,37 @@ void take_gaps(double* row, size_t p, std::vector<size_t>& gaps) {
   }
 }
 
+/// Up to this many gaps, solving for them directly costs less than iterating.
+constexpr size_t kMostSolved = 96;
+
+/// Fills a row's gaps by solving with their block of the precision matrix, as L D L', one row of L
+/// at a time. equation(a, block) writes row a up to the diagonal, and returns its right-hand side.
+template <class Equation>
+void solve_gaps(std::span<const size_t> gaps, double* row, Equation equation) {
+  const size_t n = gaps.size();
+  const Kernels& k = kernels();
+  thread_local auto& space = per_thread<Array>();
+  space.resize(n * (n + 3));
+  double *const value = space.data(), *const inverse_pivot = value + n;
+  double *const scaled = inverse_pivot + n, *const lower = scaled + n;
+  for (size_t a = 0; a < n; ++a) {
+    double* own = lower + a * n;
+    value[a] = equation(a, own);
+    for (size_t b = 0; b < a; ++b) {
+      scaled[b] = own[b] - k.dot(scaled, lower + b * n, b);
+      own[b] = scaled[b] * inverse_pivot[b];
+    }
+    const double pivot = own[a] - k.dot(scaled, own, a);
+    inverse_pivot[a] = pivot > 0 ? 1 / pivot : 0;
+    value[a] -= k.dot(own, value, a);
+  }
+  for (size_t a = 0; a < n; ++a) value[a] *= inverse_pivot[a];
+  for (size_t a = n; a-- > 0;) {
+    row[gaps[a]] = value[a];
+    k.axpy(-value[a], lower + a * n, a, value);
+  }
+}
+
 }  // namespace
 
 InverseRoot::InverseRoot(const Matrix& basis, const Array& gain, bool many_rows)
@@ -96,35 +127,15 @@ void InverseRoot::fill(double* row) const {
   fill_from_axes(gaps, row, scores.data());
 }
 
-// Solves with the gaps' block of the precision matrix, as L D L', one row of L at a time.
 void InverseRoot::fill_from_precision(Gaps gaps, double* row) const {
-  const size_t n = gaps.size();
-  if (n == 0 || n == p_) return;
-  const Kernels& k = kernels();
-  thread_local auto& space = per_thread<Array>();
-  space.resize(n * (n + 3));
-  double *const value = space.data(), *const inverse_pivot = value + n;
-  double *const scaled = inverse_pivot + n, *const lower = scaled + n;
-  for (size_t a = 0; a < n; ++a) {
+  if (gaps.empty() || gaps.size() == p_) return;
+  solve_gaps(gaps, row, [&](size_t a, double* block) {
     const double* precision = precision_[gaps[a]];
-    value[a] = -k.dot(precision, row, p_);
-    double* own = lower + a * n;
-    for (size_t b = 0; b < a; ++b) {
-      scaled[b] = precision[gaps[b]] - k.dot(scaled, lower + b * n, b);
-      own[b] = scaled[b] * inverse_pivot[b];
-    }
-    const double pivot = precision[gaps[a]] - k.dot(scaled, own, a);
-    inverse_pivot[a] = pivot > 0 ? 1 / pivot : 0;
-    value[a] -= k.dot(own, value, a);
-  }
-  for (size_t a = 0; a < n; ++a) value[a] *= inverse_pivot[a];
-  for (size_t a = n; a-- > 0;) {
-    row[gaps[a]] = value[a];
-    k.axpy(-value[a], lower + a * n, a, value);
-  }
+    for (size_t b = 0; b <= a; ++b) block[b] = precision[gaps[b]];
+    return -kernels().dot(precision, row, p_);
+  });
 }
 
-// Conjugate gradients on the same block, which may be too large to form.
 void InverseRoot::fill_from_axes(Gaps gaps, double* row, double* scores) const {
   const size_t n = gaps.size(), rank = pull_.size();
   if (n == 0) return;
@@ -133,6 +144,24 @@ void InverseRoot::fill_from_axes(Gaps gaps, double* row, double* scores) const {
   for (size_t g = 0; g < n; ++g) {
     for (size_t r = 0; r < rank; ++r) loadings[g][r] = to_axes_(gaps[g], r);
   }
+  if (n <= kMostSolved) {
+    Array pulled(rank);
+    solve_gaps(gaps, row, [&](size_t a, double* block) {
+      for (size_t r = 0; r < rank; ++r) pulled[r] = loadings[a][r] * pull_[r];
+      for (size_t b = 0; b <= a; ++b) block[b] = (a == b) - k.dot(pulled.data(), loadings[b], rank);
+      return k.dot(pulled.data(), scores, rank);
+    });
+  } else {
+    iterate_on_gaps(gaps, loadings, scores, row);
+  }
+  for (size_t g = 0; g < n; ++g) k.axpy(row[gaps[g]], loadings[g], rank, scores);
+}
+
+// Conjugate gradients on the gaps' block, which may be too large to form.
+void InverseRoot::iterate_on_gaps(Gaps gaps, const Matrix& loadings, const double* scores,
+                                  double* row) const {
+  const size_t n = gaps.size(), rank = pull_.size();
+  const Kernels& k = kernels();
   Array along(rank), residual(n), product(n);
   const auto pull_back = [&](const double* on_axes, Array& out) {
     for (size_t r = 0; r < rank; ++r) along[r] = on_axes[r] * pull_[r];
@@ -155,7 +184,6 @@ void InverseRoot::fill_from_axes(Gaps gaps, double* row, double* scores) const {
     const double before = std::exchange(norm, k.dot(residual.data(), residual.data(), n));
     for (size_t g = 0; g < n; ++g) direction[g] = residual[g] + norm / before * direction[g];
   }
-  for (size_t g = 0; g < n; ++g) k.axpy(row[gaps[g]], loadings[g], rank, scores);
 }
 
 }  // namespace hdspc

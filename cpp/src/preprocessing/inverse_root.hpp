@@ -30,6 +30,7 @@ class InverseRoot {
   // Both take a row with zeros in its gaps. The second also keeps its scores on the axes in step.
   void fill_from_precision(Gaps gaps, double* row) const;
   void fill_from_axes(Gaps gaps, double* row, double* scores) const;
+  void iterate_on_gaps(Gaps gaps, const Matrix& loadings, const double* scores, double* row) const;
 
   size_t p_ = 0;
   Panels whole_;
