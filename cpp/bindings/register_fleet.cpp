@@ -16,12 +16,12 @@ using Contexts = py::array_t<std::int32_t, py::array::c_style | py::array::force
 constexpr size_t kRowsWorthACopy = 500;
 constexpr double kLongestInPlace = 100 * kLongCall;
 
-Interleaved interleave(const Rows& rows, const Contexts& codes,
-                       const std::vector<SharedChart*>& charts) {
+void check_table(const Rows& rows, const Contexts& codes, const std::vector<SharedChart*>& charts) {
+  if (static_cast<size_t>(codes.size()) != rows.rows)
+    throw InputError("give one context for each row");
   for (const SharedChart* chart : charts) {
     if ((*chart)->columns() != rows.columns) throw InputError("the charts differ in their columns");
   }
-  return {rows, {codes.data(), static_cast<size_t>(codes.size())}, charts.size()};
 }
 
 std::vector<std::shared_ptr<const Chart>> snapshots(const std::vector<SharedChart*>& charts) {
@@ -32,18 +32,13 @@ std::vector<std::shared_ptr<const Chart>> snapshots(const std::vector<SharedChar
 
 py::array_t<double> score_fleet(const std::vector<SharedChart*>& charts, const py::array& array,
                                 const Contexts& codes) {
-  const Interleaved table = interleave(rows_of(array), codes, charts);
+  const Rows rows = rows_of(array);
+  check_table(rows, codes, charts);
   py::array_t<double> z(array.shape(0));
-  const std::span out(z.mutable_data(), static_cast<size_t>(z.size()));
-  std::ranges::fill(out, kNaN);
+  const std::span out(z.mutable_data(), rows.rows);
   const auto held = snapshots(charts);
-  without_gil([&] {
-    Workers workers(1, check_signals);
-    for (size_t k = 0; k < held.size(); ++k) {
-      workers.check();
-      table.score(k, *held[k], out, [&] { workers.check(); });
-    }
-  });
+  without_gil(
+      [&] { score_interleaved(rows, {codes.data(), rows.rows}, held, out, check_signals); });
   return z;
 }
 
@@ -56,7 +51,8 @@ py::tuple monitor_fleet(const std::vector<SharedChart*>& charts,
   const Rows rows = rows_of(array);
   const size_t n = charts.size();
   if (numbers.size() != n) throw InputError("each chart needs its row numbers");
-  Interleaved table = interleave(rows, codes, charts);
+  check_table(rows, codes, charts);
+  Interleaved table(rows, {codes.data(), rows.rows}, n);
   table.begin();
   std::deque<SharedChart::Turn> turns;
   double operations = 0;

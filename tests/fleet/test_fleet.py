@@ -146,6 +146,21 @@ def test_a_long_call_equals_short_ones(threads):
     assert whole.to_bytes() == pieces.to_bytes()
 
 
+@pytest.mark.parametrize(
+    ("order", "dtype"), [("F", np.float64), ("F", np.float32), ("C", np.float64)]
+)
+def test_a_long_table_is_scored_as_by_each_chart(order, dtype):
+    """It is grouped a stretch at a time. Context 3 has no chart."""
+    rng = np.random.default_rng(0)
+    fleet = Fleet("tool", starts=2).fit(rng.standard_normal((150, 43)), contexts=[0, 1, 2] * 50)
+    rows = np.asarray(rng.standard_normal((60_000, 43), dtype), order=order)
+    names = rng.integers(4, size=len(rows))
+    expected = np.full(len(rows), np.nan)
+    for name in range(3):
+        expected[names == name] = fleet[name].score_many(rows[names == name].astype(float, "C"))
+    np.testing.assert_array_equal(fleet.score_many(rows, contexts=names), expected)
+
+
 KINDS = {
     "polars": pl.from_pandas,
     "arrow": pa.Table.from_pandas,

@@ -3,8 +3,33 @@
 #include <numeric>
 
 #include "support/row_reader.hpp"
+#include "support/workers.hpp"
 
 namespace hdspc {
+
+namespace {
+
+constexpr size_t kScatteredRows = 512;
+
+/// Copies the rows that begin at `from` to their places, a cache line of each at a time.
+template <class T>
+void scatter(const Rows& rows, const T* from, std::span<double* const> to) {
+  constexpr size_t kLine = 8, kAhead = 16;
+  for (size_t j = 0; j < rows.columns; j += kLine) {
+    const size_t width = std::min(kLine, rows.columns - j);
+    for (size_t i = 0; i < to.size(); ++i) {
+      prefetch(to[std::min(i + kAhead, to.size() - 1)] + j + width - 1);
+      prefetch(from + offset_of(rows, i, std::min(j + kLine + i % kLine, rows.columns - 1)));
+      const T* cell = from + offset_of(rows, i, j);
+      const auto copy = [&](size_t count) {
+        for (size_t k = 0; k < count; ++k) to[i][j + k] = cell[offset_of(rows, 0, k)];
+      };
+      width == kLine ? copy(kLine) : copy(width);
+    }
+  }
+}
+
+}  // namespace
 
 Interleaved::Interleaved(const Rows& rows, std::span<const std::int32_t> codes, size_t contexts)
     : rows_(rows), starts_(contexts + 1), places_(rows.rows + 1) {
@@ -15,15 +40,23 @@ Interleaved::Interleaved(const Rows& rows, std::span<const std::int32_t> codes, 
     ++starts_[code + 1];
   }
   std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-  // Picking rows from columns would miss the cache at every cell.
-  if (rows.column_stride != 1) grouped_ = Matrix(starts_.back(), rows.columns);
   std::vector<size_t> ends = starts_;
-  RowReader reader(rows);
   for (size_t i = 0; i < rows.rows; ++i) {
-    if (codes[i] < 0) continue;
-    const size_t at = ends[codes[i]]++;
-    places_[at] = i;
-    if (grouped_.rows) std::copy_n(reader[i], rows.columns, grouped_[at]);
+    if (codes[i] >= 0) places_[ends[codes[i]]++] = i;
+  }
+  if (rows.column_stride == 1) return;
+  // Picking rows from columns would miss the cache at every cell.
+  grouped_ = Matrix(starts_.back() + 1, rows.columns);  // the last row takes those left unscored
+  ends = starts_;
+  std::vector<double*> to;
+  for (size_t first = 0; first < rows.rows; first += to.size()) {
+    to.resize(std::min(kScatteredRows, rows.rows - first));
+    for (size_t i = 0; i < to.size(); ++i) {
+      const std::int32_t code = codes[first + i];
+      to[i] = grouped_[code < 0 ? starts_.back() : ends[code]++];
+    }
+    with_values(rows,
+                [&](const auto* values) { scatter(rows, values + offset_of(rows, first, 0), to); });
   }
 }
 
@@ -81,6 +114,26 @@ FleetRun Interleaved::finish() {
   }
   std::ranges::sort(all.run.alarms, {}, &Alarm::row);
   return all;
+}
+
+void score_interleaved(const Rows& rows, std::span<const std::int32_t> codes,
+                       std::span<const std::shared_ptr<const Chart>> charts, std::span<double> z,
+                       const Poll& poll) {
+  constexpr size_t kCells = 1 << 20, kRowsEach = 32;  // a stretch has at least this many
+  const size_t stretch = std::max(kCells / rows.columns, kRowsEach * charts.size()) + 1;
+  std::ranges::fill(z, kNaN);
+  Workers workers(1, poll);
+  workers.slices(rows.rows, stretch, [&](size_t first, size_t last) {
+    Rows part = rows;
+    part.rows = last - first;
+    if (part.f32) part.f32 += offset_of(rows, first, 0);
+    if (part.f64) part.f64 += offset_of(rows, first, 0);
+    const Interleaved table(part, codes.subspan(first, part.rows), charts.size());
+    for (size_t k = 0; k < charts.size(); ++k) {
+      workers.check();
+      table.score(k, *charts[k], z.subspan(first), [&] { workers.check(); });
+    }
+  });
 }
 
 }  // namespace hdspc

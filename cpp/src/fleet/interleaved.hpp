@@ -45,4 +45,10 @@ class Interleaved {
   std::vector<Run> runs_;  // by context, without their signals
 };
 
+/// Scores each row by its context's chart, or as NaN. The rows are grouped a stretch at a time, so
+/// a long table is never copied whole.
+void score_interleaved(const Rows& rows, std::span<const std::int32_t> codes,
+                       std::span<const std::shared_ptr<const Chart>> charts, std::span<double> z,
+                       const Poll& poll);
+
 }  // namespace hdspc

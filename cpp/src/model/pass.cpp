@@ -8,6 +8,26 @@
 
 namespace hdspc {
 
+namespace {
+
+/// In a fleet a chart has left the caches by its next row. Asking for its arrays together overlaps
+/// the waits. The processor follows on from their first lines by itself.
+void prefetch_state(const Model& model) {
+  const auto begin = [](const Array& values) {
+    prefetch_all({values.data(), std::min<size_t>(values.size(), 32)});
+  };
+  const Baseline& b = model.baseline;
+  for (const Array* values : {&b.mean, &b.weight, &b.count, &b.squares}) begin(*values);
+  for (const Array& lane : model.stream.guard) begin(lane);
+  prefetch(model.design->detectors.data());
+  prefetch(model.design->guard.get());
+  prefetch(model.stream.recent.values.data() +
+           model.stream.recent.total % Recent::kRows * b.size());
+  prefetch(b.scatter.open.data() + b.scatter.open.size());
+}
+
+}  // namespace
+
 Pass& Pass::local() {
   thread_local auto& pass = per_thread<Pass>();
   return pass;
@@ -218,6 +238,7 @@ Signal Pass::update(Model& model, const double* columns) {
   const Design& design = *model.design;
   Stream& stream = model.stream;
   Signal signal;
+  prefetch_state(model);
   stream.recentre_watches(design.watches, columns);
   prepare(model, columns, stream.events.holds());
   if (design.guard) {
