@@ -14,12 +14,17 @@ import numpy as np
 import pytest
 
 import hdspc
-from fixtures import release
+from fixtures import release, streams
 from hdspc import _cli
 from variants import messy, noise, verdicts
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASED = json.loads((FIXTURES / "release-1.0.0.json").read_text(encoding="utf-8"))
+RELEASES = {
+    version: json.loads((FIXTURES / f"release-{version}.json").read_text(encoding="utf-8"))
+    for version in ("1.0.0", "1.1.0")
+}
+FIRST = RELEASES["1.0.0"]
+each_release = pytest.mark.parametrize("version", RELEASES)
 
 
 def test_a_version_1_model_opens_whole_and_continues():
@@ -38,11 +43,11 @@ def test_a_version_1_model_opens_whole_and_continues():
     assert [found.onset, list(found.sensors)] == then["diagnosis"]
 
 
-def saved(name):
+def saved(version, name):
     """A model of the release, the rows that followed it, and what it made of them."""
-    with zipfile.ZipFile(FIXTURES / "release-1.0.0.zip") as archive:
+    with zipfile.ZipFile(FIXTURES / f"release-{version}.zip") as archive:
         then = json.loads(archive.read(f"{name}.json"))
-        return archive.read(f"{name}.hdspc"), np.array(then["rows"]), then
+        return archive.read(f"{name}.hdspc"), then["rows"], then
 
 
 def assert_same(now, then, where=""):
@@ -59,20 +64,30 @@ def assert_same(now, then, where=""):
         assert now == then, where
 
 
+@each_release
 @pytest.mark.parametrize("name", release.CASES)
 @pytest.mark.parametrize("saved_again", [False, True])
-def test_a_released_model_opens_whole_and_scores_as_it_did(name, saved_again):
-    model, rows, then = saved(name)
+def test_a_released_model_opens_whole_and_scores_as_it_did(version, name, saved_again):
+    model, rows, then = saved(version, name)
     chart = hdspc.Chart.from_bytes(model)
     if saved_again:
         chart = hdspc.Chart.from_bytes(chart.to_bytes())
-    assert_same(release.behaviour(chart, rows), then["behaviour"])
+    assert_same(release.behaviour(chart, np.array(rows)), then["behaviour"])
 
 
-def test_the_scores_file_begins_with_its_released_columns():
-    model, rows, then = saved("every-treatment")
+@pytest.mark.parametrize("name", streams.CASES)
+def test_a_released_stream_continues_as_it_did(name, tmp_path):
+    model, rows, then = saved("1.1.0", name)
+    (tmp_path / "model").write_bytes(model)
+    now = streams.behaviour(hdspc.load(tmp_path / "model"), rows)
+    assert_same(release.plain(now), then["behaviour"])
+
+
+@each_release
+def test_the_scores_file_begins_with_its_released_columns(version):
+    model, rows, then = saved(version, "every-treatment")
     header, *before = then["scores"]
-    written, *now = release.score_table(model, rows)
+    written, *now = release.score_table(model, np.array(rows))
     assert written[: len(header)] == header
     assert len(now) == len(before)
     for k, column in enumerate(header):
@@ -101,12 +116,13 @@ def assert_callable_as_before(now, then, where):
     assert not required, where
 
 
-@pytest.mark.parametrize("module", RELEASED["python"])
-def test_released_names_keep_their_parameters_and_fields(module):
+@each_release
+@pytest.mark.parametrize("module", FIRST["python"])
+def test_released_names_keep_their_parameters_and_fields(version, module):
     if module == "hdspc.spark":
         pytest.importorskip("pyspark")
     exported = release.python_names(module)
-    for name, then in RELEASED["python"][module].items():
+    for name, then in RELEASES[version]["python"][module].items():
         now, thing = exported[name], getattr(importlib.import_module(module), name)
         assert set(now.get("bases", ())) >= set(then.get("bases", ()))
         if "parameters" in then:
@@ -128,7 +144,7 @@ def test_a_check_still_unpacks_into_three():
 def test_settings_left_out_mean_what_they_did():
     from hdspc.sklearn import ChartDetector
 
-    defaults, history, rows = RELEASED["default settings"], messy(80, 8), messy(30, 8, seed=1)
+    defaults, history, rows = FIRST["default settings"], messy(80, 8), messy(30, 8, seed=1)
     implicit, explicit = hdspc.Chart().fit(history), hdspc.Chart(**defaults).fit(history)
     assert_same(json.loads(json.dumps(implicit.settings)), defaults, "settings")
     np.testing.assert_array_equal(
@@ -144,12 +160,14 @@ def test_flags_left_out_mean_what_they_did(tmp_path):
     np.savetxt(table, noise(40, 3), delimiter=",", header="a,b,c", comments="")
     assert _cli.main(["fit", str(table), "-o", str(model)]) == 0
     settings = json.loads(json.dumps(hdspc.load(model).settings))
-    assert_same(settings, RELEASED["default settings"], "settings")
+    assert_same(settings, FIRST["default settings"], "settings")
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_released_commands_keep_their_flags(command):
-    now, then = release.flags()[command], RELEASED["commands"][command]
+@pytest.mark.parametrize(
+    ("version", "command"), [(v, command) for v in RELEASES for command in RELEASES[v]["commands"]]
+)
+def test_released_commands_keep_their_flags(version, command):
+    now, then = release.flags()[command], RELEASES[version]["commands"][command]
     assert len(now["arguments"]) >= len(then["arguments"])
     assert now["flags"].items() >= then["flags"].items()
     for flag, choices in then["choices"].items():

@@ -10,7 +10,7 @@ from hdspc._errors import InputError
 from hdspc._load import load
 from hdspc._results import Diagnosis, Event, Explanation, Phase1, Run, Signal
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Chart",
