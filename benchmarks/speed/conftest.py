@@ -48,7 +48,8 @@ class Race:
         baseline_rounds: int | None = None,
         baseline_scale: float = 1,
     ) -> None:
-        """`target` is "≥ n" for a speed-up, or "≤ n" for a share of the baseline's time."""
+        """`target` is "≥ n" for a speed-up, or "≤ n" for a share of the baseline's time. "≤"
+        alone asks for the share, with no target."""
         theirs: list[float] = []
 
         def time_baseline() -> None:
@@ -65,6 +66,7 @@ class Race:
     def report(name: str, ours: float, theirs: float, target: str = "") -> None:
         slower = target.startswith("≤")
         ratio = ours / theirs if slower else theirs / ours
+        target = target if target[1:] else ""
         missed = target and (ratio > float(target[1:]) if slower else ratio < float(target[1:]))
         shown = f"{ratio:.3g}" if ratio < 1000 else f"{ratio:,.0f}"
         shown += "x the time" if slower else "x as fast"

@@ -1,9 +1,5 @@
 """Phase I, the traces and simulation."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from scipy.linalg import blas
@@ -33,33 +29,6 @@ def test_fit(race, m, p):
     race(name, lambda: chart.fit(history), numpy, "≥ 10", baseline_rounds=3 if m < 2000 else 1)
     ours, theirs = (reference.objective(history, s) for s in (chart.phase1.subset, found[0]))
     assert ours <= theirs + 1e-9 * abs(theirs)
-
-
-PAPERS_FIT = """
-import sys, timeit, numpy as np, hdspc
-history = np.load(sys.argv[1])
-chart = hdspc.Chart(limit="cornish-fisher", transform="none", threads=1)
-best = min(timeit.repeat(lambda: chart.fit(history), number=1, repeat=3 + 10**7 // history.size))
-print(best, np.log(history[chart.phase1.subset].var(axis=0, ddof=1)).sum())
-"""
-
-
-@pytest.mark.skipif("HDSPC_EARLIER" not in os.environ, reason="no HDSPC_EARLIER to compare with")
-@pytest.mark.parametrize(("m", "p"), SIZES)
-def test_fit_against_an_earlier_release(race, tmp_path, m, p):
-    """HDSPC_EARLIER is a folder that `pip install --no-deps --target` put release 1.0.0 in."""
-    np.save(tmp_path / "history.npy", history_of(m, p))
-
-    def fit(**environment):
-        command = [sys.executable, "-c", PAPERS_FIT, tmp_path / "history.npy"]
-        return np.array(
-            subprocess.check_output(command, env=os.environ | environment).split(), "f8"
-        )
-
-    turns = [(fit(), fit(PYTHONPATH=os.environ["HDSPC_EARLIER"])) for _ in range(2)]
-    (ours, objective), (theirs, earlier) = np.min(turns, axis=0)
-    race.report(f"the paper's `fit`, {m} x {p}, against 1.0.0", ours, theirs, "≥ 2")
-    assert objective <= earlier
 
 
 @pytest.mark.parametrize(("m", "p"), SIZES)

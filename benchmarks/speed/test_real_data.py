@@ -42,7 +42,7 @@ def test_score_many(race, wafers, charts, n, order):
     race(name, lambda: charts["default"].score_many(rows), lambda: rows @ w, "≤ 4", calls=n)
 
 
-@pytest.mark.parametrize(("name", "target"), [("whitened", "≤ 2"), ("`auto`", "")])
+@pytest.mark.parametrize(("name", "target"), [("whitened", "≤ 2"), ("`auto`", "≤")])
 def test_score_many_whitened(race, wafers, charts, name, target):
     chart, n = charts[name], 5000
     rows, (x, w) = repeated(wafers, n), operands(chart, wafers, n)
