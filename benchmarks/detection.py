@@ -19,7 +19,7 @@ from processes import Floats, ar_covariance, normal
 P, M, TAU = 200, 500, 50
 ALL = ("shift", "drift", "spike")
 PAPER: dict[str, Any] = {"limit": "cornish-fisher", "transform": "none"}
-CHARTS = {"auto": {"auto": True}, "all detectors": {"detect": ALL}, "default": {}, "paper": PAPER}
+CHARTS = {"auto": {"auto": True}, "three": {"detect": ALL}, "default": {}, "paper": PAPER}
 FAULTS = [(40, 0.5), (1, 2.0), (1, 6.0), (40, 2.0), (200, 0.5)]
 
 Scorer: TypeAlias = Callable[[Floats], Floats]
@@ -103,7 +103,7 @@ def diagnosis(runs: int, seed: int = 0) -> tuple[float, float, float]:
 
 def main() -> None:
     parser = study.parser(__doc__)
-    parser.add_argument("--runs", type=int, default=500, help="for each of hdspc's cells")
+    parser.add_argument("--runs", type=int, default=300, help="for each of hdspc's cells")
     parser.add_argument("--histories", type=int, default=3, help="for the peers")
     arguments = parser.parse_args()
     faults = list(generated_faults(arguments.runs, arguments.histories))
