@@ -99,13 +99,17 @@ class _Review:
     def outliers(self, flags: Flags, changes_in_time: bool) -> Check:
         rows, rejected = len(flags), int(flags.sum())
         expected = self.settings["alpha"] * rows
-        many = rejected > max(0.1 * rows, expected + 4 * math.sqrt(expected) + 1)
+        most = max(0.1 * rows, expected + 4 * math.sqrt(expected) + 1)
+        many = rejected > most
+        widened = not many and rows - self.kept > most and self.settings["limit"] == "replayed"
         apart = [choice for choice in self.choices if choice.name in (GROUP, KEPT_GROUP)]
         merged = any(group.name == KEPT_GROUP for group in apart)
         finding = f"{rejected} of {rows} history rows ({rejected / rows:.1%}) are outliers."
         cure = (
             "The baseline spans the groups, so a row between them can pass."
             if merged
+            else f"{rows - self.kept} do not fit the baseline, so the limits were widened."
+            if widened
             else "The chart will alarm on rows like these."
         )
         if changes_in_time and not apart:
@@ -118,9 +122,8 @@ class _Review:
                 " If they are good and no column tells them apart, try `decorrelate=True`, which "
                 "can hold two modes in one baseline."
             )
-        return _check(
-            "outliers", many or merged, " ".join([finding, *map(describe_group, apart)]), cure
-        )
+        finding = " ".join([finding, *map(describe_group, apart)])
+        return _check("outliers", many or merged or widened, finding, cure)
 
 
 def assumption_checks(

@@ -101,3 +101,12 @@ def test_a_fault_that_lasted_in_the_history_is_left_out_and_not_expected_again(l
     assert chart.phase1.outliers.sum() <= 24
     assert chart.sensitivity().median < 1.2 * good.sensitivity().median
     assert chart.score_one(clean[-1] + 12 * (np.arange(40) == 0)) > chart.threshold
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_chambers_that_take_turns_are_not_left_out_in_silence(seed):
+    rng = np.random.default_rng([seed, 300])
+    history = rng.standard_normal((1100, 40))[:300]
+    history[1::2] += rng.normal(0, 2, 40)
+    chart = Chart(auto=True, starts=10).fit(history)
+    assert any("Fleet" in check.message for check in chart.phase1.checks if not check.passed)
