@@ -88,7 +88,9 @@ def test_monitor_with_auto(race, wafers, charts):
     )
 
 
-@pytest.mark.parametrize(("name", "target"), [("default", "≤ 3"), ("`auto`", "≤ 10")])
+@pytest.mark.parametrize(
+    ("name", "target"), [("default", "≤ 3"), ("`auto`, not whitened", "≤ 10"), ("`auto`", "≤ 10")]
+)
 def test_fit(race, wafers, name, target):
     history = wafers[:HISTORY]
     normal = np.random.default_rng(0).standard_normal(history.shape)
