@@ -356,7 +356,7 @@ def test_bad_types(options):
         (fitted, {}, "give the covariance"),
         (Chart, {"covariance": np.eye(P)}, "needs history"),
         (Chart, {"covariance": 1.0, "history": 20}, "p x p"),
-        (lambda: fitted(transform="normal-scores"), {"covariance": np.eye(P)}, "not normal"),
+        (lambda: fitted(transform="normal-scores"), {"covariance": np.eye(P)}, "not known"),
     ],
 )
 def test_a_process_that_is_not_defined(chart, options, message):
