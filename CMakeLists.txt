@@ -95,7 +95,7 @@ if(HDSPC_PYTHON)
   # Most of the bindings' build time goes to pybind11's own templates. Two halves share them, and
   # still use two cores. -O3 only inlines more of them, but the loops over a row's cells vectorise.
   list(LENGTH binding_sources count)
-  math(EXPR half "(${count} + 1) / 2")
+  math(EXPR half "${count} / 2 + 1") # the first files are the lighter ones
   set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${half})
   if(NOT MSVC)
     target_compile_options(_core PRIVATE "$<$<CONFIG:Release>:-O2;-ftree-vectorize>")
