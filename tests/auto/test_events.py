@@ -228,3 +228,11 @@ def test_a_whole_number_that_a_short_history_never_saw_tick_may_tick_once():
 
     assert alarms(0, 1, 0, 0, 0) == [False] * 4 + [True]
     assert alarms(3) == [True]
+
+
+def test_a_step_in_a_glitchy_sensor_is_found_from_the_first_row():
+    x, rng = noise(510, P), np.random.default_rng(1)
+    x[:, :10] += np.where(rng.random((510, 10)) < 0.05, rng.normal(0, 300, (510, 10)), 0)
+    x[500:, 2] += 6
+    run = Chart(auto=True, detect=("step",)).fit(x[:500]).monitor(x[500:])
+    assert [(e.onset, e.cause, e.sensors) for e in run.events] == [(0, "step", (2,))]

@@ -41,11 +41,26 @@ class Step final : public RowDetector {
     require(within(usual_jump_, p) && within(jump_scale_, p, 0) && within(anchor_, p) &&
                 within(variance_, p, 1e-300) && within(wander_, p, 0) && within(pace_, p, 0),
             "step");
+    if (first_scale_.empty()) set_first_scales();
+  }
+
+  static State blank(size_t p) {
+    State s(kLanes, Array(p, 0.0));
+    s[kReadings].resize((kWindow - 1) * p, 0.0);
+    return s;
+  }
+
+  /// A window begins full of the history's level, so that a step from its first row is found as
+  /// soon as a later one.
+  void empty_window(size_t j, State& s) const {
+    s[kSeen][j] = 0;
+    s[kLower][j] = s[kUpper][j] = anchor_[j];
+    for (size_t k = 0; k + 1 < kWindow; ++k) s[kReadings][k * anchor_.size() + j] = anchor_[j];
   }
 
   State start(size_t p) const override {
-    State s(kLanes, Array(p, 0.0));
-    s[kReadings].resize((kWindow - 1) * p, 0.0);
+    State s = blank(p);
+    for (size_t j = 0; j < p; ++j) empty_window(j, s);
     return s;
   }
 
@@ -57,6 +72,14 @@ class Step final : public RowDetector {
   static double median_with(double x, double lower, double upper) {
     const double raised = lower > x ? lower : x;
     return upper < raised ? upper : raised;
+  }
+
+  /// Until the window is full a jump is from the history's level, and has the doubt about that too.
+  void set_first_scales() {
+    first_scale_ = jump_scale_;
+    for (size_t j = 0; j < anchor_.size(); ++j) {
+      first_scale_[j] /= std::sqrt(1 + variance_[j] * jump_scale_[j] * jump_scale_[j]);
+    }
   }
 
   /// The score of the largest jump that at least `kLasting` of the window's readings have made,
@@ -73,7 +96,10 @@ class Step final : public RowDetector {
       std::array<double, kWindow> moves;
       for (size_t k = 0; k < kWindow; ++k) {
         const double x = k == 0 ? row.readings[j] : s[kReadings][(k - 1) * p + j];
-        moves[k] = (x - s[kAverage][j] - usual_jump_[j]) * std::copysign(jump_scale_[j], jumps[j]);
+        const double move = s[kSeen][j] >= kWindow
+                                ? (x - s[kAverage][j] - usual_jump_[j]) * jump_scale_[j]
+                                : (x - anchor_[j]) * first_scale_[j];
+        moves[k] = jumps[j] < 0 ? -move : move;
       }
       const double now = moves[0];
       std::ranges::nth_element(moves, moves.end() - kLasting);
@@ -95,8 +121,9 @@ class Step final : public RowDetector {
       const double jump = (middle - s[kAverage][j] - usual_jump_[j]) * jump_scale_[j];
       const double level =
           (middle - anchor_[j]) / std::sqrt(variance_[j] + age * (wander_[j] + age * pace_[j]));
-      jumps[j] = seen >= kWindow ? jump : kNaN;
-      levels[j] = seen >= kWindow - 1 ? level : kNaN;
+      const double first = (middle - anchor_[j]) * first_scale_[j];
+      jumps[j] = seen >= kWindow ? jump : age < kWindow ? first : kNaN;
+      levels[j] = level;
     }
     if (!row.holds.rows)
       return {lasting_score(next[kJumps], row, s), few_or_one_score(next[kLevels])};
@@ -171,7 +198,7 @@ class Step final : public RowDetector {
 
   double rows_wrong(size_t statistic, size_t j, const Row& row, const State& s) const override {
     if (statistic != kJump) return 0;
-    const double before = s[kAverage][j];
+    const double before = s[kSeen][j] >= kWindow ? s[kAverage][j] : anchor_[j];
     const double rise = median_with(row.readings[j], s[kLower][j], s[kUpper][j]) - before;
     double rows = 1;
     for (size_t k = 0; k + 1 < kWindow; ++k) {
@@ -193,10 +220,13 @@ class Step final : public RowDetector {
   }
 
   void release(size_t j, double rows, State& s) const override {
-    if (rows > kWindow / 2) s[kSeen][j] = 0;  // fewer have not moved the median
+    if (rows > kWindow / 2) empty_window(j, s);  // fewer have not moved the median
   }
 
-  void reset(size_t j, State& s) const override { s[kSeen][j] = s[kAge][j] = 0; }
+  void reset(size_t j, State& s) const override {
+    empty_window(j, s);
+    s[kAge][j] = 0;
+  }
 
   /// The anchor of a sensor that wanders is where the history ends.
   void go_back(size_t rows, State& s) const override {
@@ -205,7 +235,7 @@ class Step final : public RowDetector {
 
   void fit(const History& history) override;
 
-  Array usual_jump_, jump_scale_;
+  Array usual_jump_, jump_scale_, first_scale_;
   Array anchor_, variance_, wander_, pace_;  // the variance grows as wander * age + pace * age^2
 };
 
@@ -265,7 +295,7 @@ void Step::fit(const History& history) {
     const size_t width = last - first;
     const Matrix readings = read_columns(view(history.readings), first, last);
     Matrix medians(width, m), jumps(width, m);
-    State s = start(width);
+    State s = blank(width);
     Array middle(width), before;
     for (size_t i = 0; i < m; ++i) {
       before = s[kAverage];
@@ -323,6 +353,7 @@ void Step::fit(const History& history) {
     variance_[j] = of_levels;
     if (wanders(j)) wander_[j] = of_levels / lag, variance_[j] = of_levels * 2;
   }
+  set_first_scales();
 }
 
 }  // namespace
