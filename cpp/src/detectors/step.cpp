@@ -123,7 +123,7 @@ class Step final : public RowDetector {
           (middle - anchor_[j]) / std::sqrt(variance_[j] + age * (wander_[j] + age * pace_[j]));
       const double first = (middle - anchor_[j]) * first_scale_[j];
       jumps[j] = seen >= kWindow ? jump : age < kWindow ? first : kNaN;
-      levels[j] = level;
+      levels[j] = seen >= kWindow - 1 ? level : kNaN;
     }
     if (!row.holds.rows)
       return {lasting_score(next[kJumps], row, s), few_or_one_score(next[kLevels])};
