@@ -36,8 +36,13 @@ def test_tied_values(keywords, ties, tied_sensors):
 @each_variant
 @pytest.mark.parametrize("distinct", [2, 4, 9])
 def test_copies_of_a_few_rows_are_refused(keywords, distinct):
-    with pytest.raises(InputError, match=r"copies of only \d distinct rows"):
-        Chart(**keywords).fit(noise(distinct, 50)[np.arange(30) % distinct])
+    for order in (
+        np.arange(30) % distinct,
+        np.arange(200) % distinct,
+        np.arange(10 * distinct) // 10,
+    ):
+        with pytest.raises(InputError, match=r"copies of only \d distinct rows"):
+            Chart(**keywords).fit(noise(distinct, 50)[order])
 
 
 @each_variant

@@ -44,6 +44,25 @@ def test_counters_and_trends_are_named():
     assert (list(chosen["counters"]), list(chosen["trending"])) == ([3, 8], [20])
 
 
+@pytest.mark.parametrize("rows_held", [7, 25, 40])
+def test_a_reading_that_is_carried_forward_is_quiet_until_it_jumps(rows_held):
+    x = noise(900, 30)
+    x[:, 4] = x[np.arange(900) // rows_held, 4]
+    x[850:, 4] += 15
+    chart = Chart(auto=True, starts=10).fit(x[:400])
+    held = [list(choice.value) for choice in chart.phase1.choices if choice.name == "held"]
+    assert held == ([[4]] if rows_held > 10 else [])
+    assert chart.monitor(x[400:850]).ok.mean() > 0.9
+    run = chart.monitor(x[850:])
+    assert any(4 in event.sensors for event in run.events)
+    assert not run.ok[10:].any()
+
+
+def test_a_history_of_repeated_rows_says_so():
+    with pytest.raises(InputError, match="remove repeated"):
+        Chart(auto=True).fit(np.repeat(noise(30, 20), 20, axis=0))
+
+
 def test_whitening_is_chosen_where_it_helps():
     assert choices(drawn(factor(0.8)))["decorrelate"]
     assert not choices(drawn(normal(0.2)))["decorrelate"]

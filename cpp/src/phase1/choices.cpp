@@ -47,7 +47,7 @@ void choose_by_length(Design& design, size_t rows) {
   if (is_left(options, kDecorrelateSetting)) options.decorrelate = false;
 }
 
-void explain_forecast(Design& design, size_t rows) {
+void explain_forecast(Design& design, size_t rows, std::vector<size_t> held) {
   std::vector<size_t> followed, wandering, trending, in_lots, counters;
   long lot_rows = 0;
   for (size_t j = 0; design.forecast && j < design.order.size(); ++j) {
@@ -62,7 +62,7 @@ void explain_forecast(Design& design, size_t rows) {
     if (treatment == Treatment::counter || treatment == Treatment::wear) counters.push_back(j);
   }
   if (is_left(design.options, kForecastSetting)) {
-    design.options.forecast = !followed.empty() || !counters.empty();
+    design.options.forecast = !followed.empty() || !counters.empty() || !held.empty();
     add_choice(design, "forecast",
                !followed.empty() ? "earlier rows predict " + to_string(followed.size()) + " of " +
                                        to_string(design.order.size()) +
@@ -83,6 +83,7 @@ void explain_forecast(Design& design, size_t rows) {
        in_lots);
   name("counters", "they only count up or down, or wear and reset, so they are not charted",
        counters);
+  name("held", "they seldom change from one row to the next, so only their range is watched", held);
 }
 
 void choose_whitening(Design& design, const Sample& sample, const Mask& kept,

@@ -37,7 +37,8 @@ class Fit {
     settle_sensors();
     estimate();
     measure_assumptions(sample_, kept_, model_.baseline, design_.phase1, workers_);
-    explain_forecast(design_, intake_.rows.size());
+    explain_forecast(design_, intake_.rows.size(),
+                     followed_ ? followed_->held : std::vector<size_t>());
   }
 
   void try_whitening() { choose_whitening(design_, sample_, kept_, model_.baseline, workers_); }
@@ -59,7 +60,10 @@ class Fit {
       if (!is_charted(followed_->treatments[j])) intake_.treatments[j] = followed_->treatments[j];
       intake_.set_step(j, followed_->steps[j]);
     }
-    return find_core_rows(intake_, options_, workers_);
+    CoreRows core = find_core_rows(intake_, options_, workers_);
+    // Copies of a row have different forecast errors.
+    if (followed_) intake_.require_distinct_rows(history_, core.choice.kept);
+    return core;
   }
 
   void settle_sensors() {

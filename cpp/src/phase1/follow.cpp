@@ -12,6 +12,20 @@ namespace hdspc {
 
 namespace {
 
+/// Whether over 90% of the readings repeat the one before, as with a set point that a controller
+/// moves or a measurement that is carried forward. There is no noise to judge a change by.
+bool is_held(std::span<const double> series) {
+  size_t pairs = 0, repeats = 0;
+  double last = kNaN;
+  for (const double x : series) {
+    if (std::isnan(x)) continue;
+    pairs += !std::isnan(last);
+    repeats += x == last;
+    last = x;
+  }
+  return 10 * repeats > 9 * pairs;
+}
+
 struct Errors {
   Errors(const Sample& readings, const Matrix& steady, std::vector<Course> courses,
          Workers& workers)
@@ -73,15 +87,11 @@ void Followed::steady(Matrix& readings, const std::vector<size_t>& rows,
 
 void Followed::add_to(Design& design) const {
   design.dependence = dependence;
-  std::vector<const Watch*> raw(treatments.size(), nullptr);
-  for (const Watch& watch : watches) raw[watch.column] = &watch;
   for (Watch& watch : design.watches) {
     const size_t k = std::ranges::lower_bound(columns, watch.column) - columns.begin();
-    if (raw[watch.column]) {
-      watch = *raw[watch.column];
-    } else if (forecast && forecast->courses()[k].gain > 0) {
-      watch = {watch.column, -kWild, kWild};  // its range is one of errors
-    }
+    // The range of a sensor that was followed before it was set aside is one of errors.
+    if (!is_charted(treatments[watch.column]) || (forecast && forecast->courses()[k].gain > 0))
+      watch = watches[watch.column];
   }
   if (!forecast) return;
   std::vector<size_t> places = chart_order(design.treatments);
@@ -96,16 +106,19 @@ Followed follow(const Rows& history, const Options& options, const Labels& label
   Intake intake(history, options, labels, workers);
   Followed out{Matrix(history.rows, history.columns),
                intake.treatments,
-               intake.watches(),
+               {},
                {},
                Array(history.columns, 0.0),
                0,
                {}};
-  for (size_t j = 0; j < history.columns; ++j) out.steps[j] = intake.step(j);
+  for (size_t j = 0; j < history.columns; ++j) {
+    out.steps[j] = intake.step(j);
+    out.watches.push_back(intake.watch(j));
+  }
+  intake.require_distinct_rows(history, Mask(intake.rows.size(), 1));
   RowReader reader(history);
   for (size_t i = 0; i < history.rows; ++i) std::copy_n(reader[i], history.columns, out.errors[i]);
 
-  std::vector<Watch> ranges(history.columns);
   out.episodes.resize(history.columns);
   workers.slices(history.columns, 16, [&](size_t first, size_t last) {
     Matrix columns = read_columns(history, first, last);
@@ -115,24 +128,27 @@ Followed follow(const Rows& history, const Options& options, const Labels& label
       std::ranges::replace_if(series, [](double x) { return std::abs(x) >= kWild; }, kNaN);
       if (is_counter(series)) {
         out.treatments[j] = Treatment::counter;
-        ranges[j] = {j, -kWild, kWild};
+        out.watches[j] = {j, -kWild, kWild};
       } else if (is_wear(series)) {
         out.treatments[j] = Treatment::wear;
         const double low = quantile(series, 0), high = quantile(series, 1);
-        ranges[j] = {j, low - (high - low) / 4, high + (high - low) / 4};
+        out.watches[j] = {j, low - (high - low) / 4, high + (high - low) / 4};
+      } else if (is_held(series)) {
+        out.treatments[j] = Treatment::nearly_constant;
       } else {
         out.episodes[j] = find_episodes(series, out.steps[j]);
       }
     }
   });
   for (size_t j = 0; j < history.columns; ++j) {
-    if (out.treatments[j] != intake.treatments[j]) out.watches.push_back(ranges[j]);
+    if (is_charted(intake.treatments[j]) && out.treatments[j] == Treatment::nearly_constant)
+      out.held.push_back(j);
   }
   out.columns = chart_order(out.treatments);
   if (out.columns.empty() && !chart_order(intake.treatments).empty()) {
     throw InputError(
-        "no sensor can be charted: each is a counter or is set aside; if the rows are sorted by "
-        "value, give them in time order");
+        "no sensor can be charted: each is a counter, seldom changes or is set aside; give the "
+        "rows in time order and not sorted by value, and remove repeated ones");
   }
   intake.treatments = out.treatments;
   intake.choose_rows();

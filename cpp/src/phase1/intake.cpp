@@ -21,23 +21,25 @@ void for_rows(const Rows& history, const std::vector<size_t>& rows, Workers& wor
                  });
 }
 
-/// Copies make a history look better known than it is. A few coarse sensors repeat by chance.
-void require_distinct_rows(const Matrix& y, const std::vector<size_t>& rows) {
-  if (y.columns < 4) return;
-  const size_t needed = std::min(kLeastRows, rows.size());
+}  // namespace
+
+void Intake::require_distinct_rows(const Rows& readings, const Mask& kept) const {
+  const std::vector<size_t> columns = chart_order(treatments), good = where(kept);
+  if (columns.size() < 4) return;  // a few coarse sensors repeat by chance
+  const size_t needed = std::min(kLeastRows, good.size());
   std::set<std::vector<double>> distinct;
-  for (const size_t i : rows) {
-    std::vector<double> row(y[i], y[i] + y.columns);
-    std::ranges::replace_if(row, [](double x) { return std::isnan(x); }, kWild);
+  RowReader reader(readings);
+  for (const size_t i : good) {
+    const double* x = reader[rows[i]];
+    std::vector<double> row;
+    for (const size_t j : columns) row.push_back(std::isnan(x[j]) ? kWild : x[j]);
     distinct.insert(std::move(row));
     if (distinct.size() == needed) return;
   }
-  throw InputError(to_string(rows.size()) + " of the history's rows are copies of only " +
+  throw InputError(to_string(good.size()) + " of the history's rows are copies of only " +
                    to_string(distinct.size()) + " distinct rows, and a chart needs at least " +
                    to_string(kLeastRows) + "; remove repeated rows, or add others");
 }
-
-}  // namespace
 
 Intake::Intake(const Rows& history, const Options& options, const Labels& labels, Workers& workers)
     : history_(history), options_(options), labels_(labels), workers_(workers) {
@@ -108,7 +110,7 @@ Sample Intake::sample(const std::vector<size_t>& columns) const {
 bool Intake::drop_undetermined(const Sample& sample, const std::vector<size_t>& columns,
                                const Mask& kept) {
   const std::vector<size_t> good = where(kept);
-  require_distinct_rows(sample.y, good);
+  require_distinct_rows(history_, kept);
   bool dropped = false;
   std::vector<double> readings;
   for (size_t k = 0; k < columns.size(); ++k) {
@@ -130,18 +132,21 @@ bool Intake::drop_undetermined(const Sample& sample, const std::vector<size_t>& 
   return dropped;
 }
 
-std::vector<Watch> Intake::watches() const {
+Watch Intake::watch(size_t j) const {
   // A constant has not moved if it comes back through float32, or differs in its last bits.
   const auto slack = [&](double x, double side) {
     const double rounded = std::abs(x) < 1e38 ? static_cast<float>(x) : x;
     const double half_step = history_.f32 ? 6e-8 : 1e-15;
     return side * std::max(side * rounded, side * x + half_step * std::abs(x));
   };
+  const double low = slack(screened_[j].low, -1), high = slack(screened_[j].high, 1);
+  return {j, std::max(low, -kWild), std::min(high, kWild)};
+}
+
+std::vector<Watch> Intake::watches() const {
   std::vector<Watch> all;
   for (size_t j = 0; j < treatments.size(); ++j) {
-    if (is_charted(treatments[j])) continue;
-    const double low = slack(screened_[j].low, -1), high = slack(screened_[j].high, 1);
-    all.push_back({j, std::max(low, -kWild), std::min(high, kWild)});
+    if (!is_charted(treatments[j])) all.push_back(watch(j));
   }
   return all;
 }

@@ -29,11 +29,17 @@ class Intake {
   /// Those rows, with these columns.
   Sample sample(const std::vector<size_t>& columns) const;
 
+  /// Throws if the kept rows of `readings` are copies of a few, which makes a history look better
+  /// known than it is.
+  void require_distinct_rows(const Rows& readings, const Mask& kept) const;
+
   /// Sets aside the sensors that the kept rows do not determine. Returns whether there were any.
   /// Throws if those rows are copies of a few.
   bool drop_undetermined(const Sample& sample, const std::vector<size_t>& columns,
                          const Mask& kept);
 
+  /// The range of a column, and those of all that are set aside.
+  Watch watch(size_t column) const;
   std::vector<Watch> watches() const;
 
   std::vector<Treatment> treatments;  // one a column
