@@ -51,8 +51,11 @@ def _plain(data: Any) -> Any:
             return np.where(np.ma.getmaskarray(data), np.nan, np.asarray(data))
     elif is_a(data, "pyarrow", "ChunkedArray") and hasattr(data.type, "index_type"):
         return data.cast(data.type.value_type)  # as a dictionary, its nulls would become values
-    elif is_a(data, "polars", "Series") and data.dtype.is_integer():
-        return data.cast(float)  # NumPy has no 128-bit integers
+    elif is_a(data, "polars", "Series"):
+        if data.dtype.is_integer():
+            data = data.cast(float)  # NumPy has no 128-bit integers
+        if data.dtype.is_float() and data.null_count():
+            return data.fill_null(np.nan)  # four times as fast as leaving it to the conversion
     return data
 
 

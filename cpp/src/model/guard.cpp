@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <mutex>
 
 #include "support/estimates.hpp"
 #include "support/row_reader.hpp"
@@ -45,24 +46,40 @@ void Guard::check(const State& s) const {
 void Guard::reset(size_t j, State& s) const { s[Repeats::kRun][j] = s[Repeats::kExcluded][j] = 0; }
 
 void Guard::fit(const Rows& history, const std::vector<size_t>& order, Workers& workers) {
-  const size_t p = order.size();
-  std::vector<RunRecord> sensors(p);
-  RunRecord rows;
-  Array x(p), last(p, kNaN);
-  RowReader reader(history);
-  for (size_t i = 0; i < history.rows; ++i) {
-    workers.check();
-    const double* row = reader[i];
-    for (size_t j = 0; j < p; ++j) x[j] = row[order[j]];
-    rows.add(repeats_row(x.data(), last));
-    for (size_t j = 0; j < p; ++j) {
-      if (x[j] == x[j]) sensors[j].add(x[j] == last[j]), last[j] = x[j];
+  enum : std::uint8_t { kRead = 1, kChanged = 2 };
+  constexpr size_t kColumns = 32;
+  Mask charted(history.columns, 0), states(history.rows, 0);
+  for (const size_t j : order) charted[j] = 1;
+  std::vector<RunRecord> sensors(history.columns);
+  std::mutex merging;
+  workers.slices(history.columns, kColumns, [&](size_t from, size_t to) {
+    const Matrix columns = read_columns(history, from, to);
+    const size_t m = history.rows;
+    Mask own(m, 0);
+    std::uint8_t* const state = own.data();
+    for (size_t j = from; j < to; ++j) {
+      if (!charted[j]) continue;
+      const double* x = columns[j - from];
+      RunRecord sensor;
+      double last = kNaN;
+      for (size_t i = 0; i < m; ++i) {
+        if (x[i] != x[i]) continue;
+        const bool repeats = x[i] == last;
+        sensor.add(repeats);
+        last = x[i];
+        state[i] |= repeats ? kRead : kRead | kChanged;
+      }
+      sensors[j] = sensor;
     }
+    const std::lock_guard lock(merging);
+    for (size_t i = 0; i < m; ++i) states[i] |= state[i];
+  });
+  for (const size_t j : order) {
+    allowed_repeats_.push_back(sensors[j].allowed_run());
+    log_chance_.push_back(std::log(sensors[j].chance()));
   }
-  for (const RunRecord& sensor : sensors) {
-    allowed_repeats_.push_back(sensor.allowed_run());
-    log_chance_.push_back(std::log(sensor.chance()));
-  }
+  RunRecord rows;
+  for (const std::uint8_t state : states) rows.add(state == kRead);
   allowed_row_repeats_ = 2 * rows.longest();
 }
 

@@ -44,10 +44,10 @@ class RunRecord {
  public:
   void add(bool set) {
     ++rows_;
-    set_ += set;
-    continued_ += set && run_ > 0;
-    run_ = set ? run_ + 1 : 0;
-    longest_ = longest_ > run_ ? longest_ : run_;
+    if (!set) return void(run_ = 0);
+    ++set_;
+    continued_ += run_ > 0;
+    longest_ = ++run_ > longest_ ? run_ : longest_;
   }
 
   /// That the next flag is set, at its worst.
