@@ -41,7 +41,7 @@ class Step final : public RowDetector {
     require(within(usual_jump_, p) && within(jump_scale_, p, 0) && within(anchor_, p) &&
                 within(variance_, p, 1e-300) && within(wander_, p, 0) && within(pace_, p, 0),
             "step");
-    if (first_scale_.empty()) set_first_scales();
+    if (io.loading()) set_first_scales();
   }
 
   static State blank(size_t p) {
@@ -52,7 +52,7 @@ class Step final : public RowDetector {
 
   /// A window begins full of the history's level, so that a step from its first row is found as
   /// soon as a later one.
-  void empty_window(size_t j, State& s) const {
+  void restart_window(size_t j, State& s) const {
     s[kSeen][j] = 0;
     s[kLower][j] = s[kUpper][j] = anchor_[j];
     for (size_t k = 0; k + 1 < kWindow; ++k) s[kReadings][k * anchor_.size() + j] = anchor_[j];
@@ -60,7 +60,7 @@ class Step final : public RowDetector {
 
   State start(size_t p) const override {
     State s = blank(p);
-    for (size_t j = 0; j < p; ++j) empty_window(j, s);
+    for (size_t j = 0; j < p; ++j) restart_window(j, s);
     return s;
   }
 
@@ -220,11 +220,11 @@ class Step final : public RowDetector {
   }
 
   void release(size_t j, double rows, State& s) const override {
-    if (rows > kWindow / 2) empty_window(j, s);  // fewer have not moved the median
+    if (rows > kWindow / 2) restart_window(j, s);  // fewer have not moved the median
   }
 
   void reset(size_t j, State& s) const override {
-    empty_window(j, s);
+    restart_window(j, s);
     s[kAge][j] = 0;
   }
 

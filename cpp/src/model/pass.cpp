@@ -14,7 +14,7 @@ namespace {
 /// the waits. The processor follows on from their first lines by itself.
 void prefetch_state(const Model& model) {
   const auto begin = [](const Array& values) {
-    prefetch_all({values.data(), std::min<size_t>(values.size(), 32)});
+    for (size_t j = 0; j < std::min<size_t>(values.size(), 32); j += 8) prefetch(&values[j]);
   };
   const Baseline& b = model.baseline;
   for (const Array* values : {&b.mean, &b.weight, &b.count, &b.squares}) begin(*values);

@@ -43,7 +43,10 @@ class CoreFinder {
                        (options_.transform == TransformKind::automatic &&
                         all_look_normal(raw_, ordinary_, workers_));
     std::vector<SortedReadings> columns;
-    if (!plain) choose_with_transforms(columns = sort_columns(raw_, workers_));
+    if (!plain) {
+      columns = sort_columns(raw_, workers_);
+      choose_with_transforms(columns);
+    }
     if (plain || Procedure::of(options_.limit).one_step_phase1) {
       core_.choice = RowChoice::of(plain ? raw_ : core_.sample, options_, workers_);
     }

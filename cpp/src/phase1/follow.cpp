@@ -12,20 +12,6 @@ namespace hdspc {
 
 namespace {
 
-/// Whether over 90% of the readings repeat the one before, as with a set point that a controller
-/// moves or a measurement that is carried forward. There is no noise to judge a change by.
-bool is_held(std::span<const double> series) {
-  size_t pairs = 0, repeats = 0;
-  double last = kNaN;
-  for (const double x : series) {
-    if (std::isnan(x)) continue;
-    pairs += !std::isnan(last);
-    repeats += x == last;
-    last = x;
-  }
-  return 10 * repeats > 9 * pairs;
-}
-
 struct Errors {
   Errors(const Sample& readings, const Matrix& steady, std::vector<Course> courses,
          Workers& workers)

@@ -191,10 +191,6 @@ double Forecast::lasting_share(size_t j, const State& s) const {
   return s[Filter::kDoubt][j] * s[Filter::kScale][j] * s[Filter::kScale][j];
 }
 
-void Forecast::fit(Sample& sample, const Mask&, Workers& workers) {
-  fit_to(sample.y, sample.y, workers);
-}
-
 void Forecast::fit_to(const Matrix& steady, Matrix& rows, Workers& workers) {
   const size_t m = rows.rows, p = rows.columns;
   State state = start(p);

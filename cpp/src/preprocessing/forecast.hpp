@@ -38,10 +38,8 @@ class Forecast final : public Stage {
 
   explicit Forecast(std::vector<Course> courses = {}) : courses_(std::move(courses)) { lay_out(); }
 
-  /// Finds where the courses end. Every row counts, since the filter is robust by itself.
-  void fit(Sample& sample, const Mask& kept, Workers& workers) override;
-
-  /// The same, but the filter follows `steady`, which is the history without its faults.
+  /// Finds where the courses end, and replaces the rows by their errors. The filter follows
+  /// `steady`, which is the history without its lasting faults; it is robust to the others.
   void fit_to(const Matrix& steady, Matrix& rows, Workers& workers);
 
   void apply(double* x, const State& state) const override;

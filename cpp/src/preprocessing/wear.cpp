@@ -26,6 +26,13 @@ bool is_counter(std::span<const double> series) {
          changes > 0;
 }
 
+bool is_held(std::span<const double> series) {
+  const std::vector<double> x = without_gaps(series);
+  size_t repeats = 0;
+  for (size_t i = 1; i < x.size(); ++i) repeats += x[i] == x[i - 1];
+  return repeats > 0 && 10 * repeats > 9 * (x.size() - 1);
+}
+
 bool is_wear(std::span<const double> series) {
   const std::vector<double> x = without_gaps(series);
   const double large = 6 * noise_deviation(x);

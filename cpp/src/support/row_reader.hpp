@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <span>
 
 #include "hdspc/rows.hpp"
 #include "support/memory.hpp"
@@ -19,10 +18,6 @@ void with_values(const Rows& rows, Visit visit) {
 inline std::ptrdiff_t offset_of(const Rows& rows, size_t i, size_t j) {
   return static_cast<std::ptrdiff_t>(i) * rows.row_stride +
          static_cast<std::ptrdiff_t>(j) * rows.column_stride;
-}
-
-inline void prefetch_all(std::span<const double> values) {
-  for (size_t j = 0; j < values.size(); j += 8) prefetch(&values[j]);
 }
 
 /// Row-major float64 is read in place. Anything else is converted a few rows at a time, so that
