@@ -38,6 +38,7 @@ def test_raw_data_with_default_settings(wafers):
     assert len(run) == 314
     assert np.isfinite(chart.phase1.z).all()
     assert np.isfinite(run.z).all()
+    assert run.alarm.mean() < 0.10
     # The line changes later on, so only the history's own wafers have a rate to keep.
     passing = chart.phase1.outliers[~failed[:1253]]
     assert 0 < passing.sum() <= stats.binom.ppf(0.999, len(passing), 2 * 0.005)

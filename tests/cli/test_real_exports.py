@@ -26,6 +26,7 @@ def test_both_forms_of_secom_give_the_same_scores(cli, data_dir):
     assert second.column("row") == [str(i) for i in range(1254, 1568)]
     assert np.isfinite(first.z).all()
     np.testing.assert_allclose(first.z, second.z, atol=1e-6)
+    assert first.column("alarm").count("1") < 0.1 * 314
     values = np.loadtxt(bare)
     alarms = hdspc.Chart().fit(values[:1253]).monitor(values[1253:]).alarm
     assert alarms.any()
